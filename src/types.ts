@@ -1,0 +1,191 @@
+import type { Device } from '../device/device.js';
+import type { Progress } from '../engine/progress.js';
+import type { ProtectionName } from '../engine/protection.js';
+import type { TreeStats, VerifyReport } from '../engine/verifier.js';
+import type { RecoveryStats } from '../recovery/redo.js';
+
+export type KeyEncoding = 'utf8' | 'binary' | 'ordered';
+export type ValueEncoding = 'msgpack' | 'utf8' | 'json' | 'binary';
+
+/** A key in the `'ordered'` encoding: a number, a string, or a flat tuple of two or more of them. */
+export type OrderedKey = number | string | readonly (number | string)[];
+
+/** The key type of an encoding. */
+export type KeyOf<E extends KeyEncoding> = E extends 'binary' ? Uint8Array : E extends 'ordered' ? OrderedKey : string;
+
+/** The value type of an encoding. `V` is the caller's own type, for `'msgpack'` and `'json'`. */
+export type ValueOf<E extends ValueEncoding, V> = E extends 'binary' ? Uint8Array : E extends 'utf8' ? string : V;
+
+/** The value type where none is named: like `JSON.parse`, the store cannot know what it holds. */
+export type Untyped = ReturnType<typeof JSON.parse>;
+
+export interface TreeOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding> {
+  /** How keys become bytes, which is also their order. Recorded when the tree is made. Default `'utf8'`. */
+  keyEncoding?: KE | undefined;
+  /** How values become bytes. Recorded when the tree is made. Default `'msgpack'`. */
+  valueEncoding?: VE | undefined;
+}
+
+export interface CheckpointOptions {
+  /** Milliseconds in which every page is checkpointed once. Default 60,000. */
+  interval?: number | undefined;
+  /** Bytes of log to stay under, at least 1 MiB. Default: twice the data file, within 64 MiB to 1 GiB. */
+  maxWalSize?: number | undefined;
+  /** Groups of pages that are checkpointed in turn, 1 to 64. 1 is the classic checkpoint. Default 16. */
+  stripes?: number | undefined;
+}
+
+export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding>
+  extends TreeOptions<KE, VE> {
+  /** Fixed when the store is made. Default 8192. */
+  pageSize?: 8192 | 16384 | undefined;
+  /** Bytes of pages kept in memory, at least 256 KiB. Taken as it is used. Default 64 MiB. */
+  cacheSize?: number | undefined;
+  /** How a torn page is survived. May differ on every open. Default `'full-page-writes'`. */
+  protection?: ProtectionName | 'auto' | undefined;
+  /** `'relaxed'` acknowledges at once and syncs after 100 ms or on `flush()`. Default `'commit'`. */
+  durability?: 'commit' | 'relaxed' | undefined;
+  checkpoint?: CheckpointOptions | undefined;
+  /** Bytes of earlier page versions kept for snapshots; past it the oldest snapshot expires. Default 64 MiB. */
+  snapshotBudget?: number | undefined;
+  /** Compresses page images in the log. Default `false`. */
+  imageCompression?: boolean | undefined;
+  /** Shares the lock with other readers and changes no byte. Default `false`. */
+  readOnly?: boolean | undefined;
+  /** Default `true`. */
+  createIfMissing?: boolean | undefined;
+  /** A `SimulatedDevice` from `untorn/simulator`. Default: the file system. */
+  device?: Device | undefined;
+}
+
+/** Which keys a call covers. All given fields apply together; one that is `undefined` counts as absent. */
+export interface Range<K> {
+  gt?: K | undefined;
+  gte?: K | undefined;
+  lt?: K | undefined;
+  lte?: K | undefined;
+  /** Keys that start with this. In the `'ordered'` encoding it matches whole tuple elements. */
+  prefix?: K | undefined;
+  /** Go from the last key to the first. */
+  reverse?: boolean | undefined;
+  /** At most this many entries, counted in the direction of travel. */
+  limit?: number | undefined;
+}
+
+export type BatchOperation<K, V> = { type: 'put'; key: K; value: V } | { type: 'delete'; key: K };
+
+export interface TaskOptions {
+  /** Called as the work goes on. */
+  onProgress?: ((progress: Progress) => void) | undefined;
+  /** Stops the work; the promise then rejects with the signal's reason. The store stays whole. */
+  signal?: AbortSignal | undefined;
+}
+
+/** The read calls of a store, a tree or a snapshot. All are synchronous and return the caller's own copy. */
+export interface Reader<K, V> extends Iterable<[K, V]> {
+  readonly keyEncoding: KeyEncoding;
+  readonly valueEncoding: ValueEncoding;
+  /** The value, or `undefined` for a missing key. */
+  get(key: K): V | undefined;
+  has(key: K): boolean;
+  /** How many keys are in the range. Reads page headers, not entries. */
+  count(range?: Range<K>): number;
+  /** Lazy `[key, value]` pairs in key order. After a write the cursor goes on past the last key that it gave. */
+  entries(range?: Range<K>): IterableIterator<[K, V]>;
+  keys(range?: Range<K>): IterableIterator<K>;
+  values(range?: Range<K>): IterableIterator<V>;
+}
+
+/**
+ * One ordered key space. Every write takes effect at once, in call order. A promise resolves, and a `Sync` call
+ * returns, when the change is durable; concurrent commits share one sync.
+ */
+export interface Tree<K, V> extends Reader<K, V> {
+  put(key: K, value: V): Promise<void>;
+  putSync(key: K, value: V): void;
+  /** Tells whether the key was there. */
+  delete(key: K): Promise<boolean>;
+  /** Tells whether the key was there. */
+  deleteSync(key: K): boolean;
+  /** Tells how many keys it deleted. */
+  deleteRange(range: Range<K>): Promise<number>;
+  /** Tells how many keys it deleted. */
+  deleteRangeSync(range: Range<K>): number;
+  /** Applies all of the operations or none. */
+  batch(operations: readonly BatchOperation<K, V>[]): Promise<void>;
+  /** Applies all of the operations or none. */
+  batchSync(operations: readonly BatchOperation<K, V>[]): void;
+  /**
+   * Runs a synchronous callback and passes on its result. Its writes, to any tree of the store, commit together;
+   * a throw rolls them back. A nested transaction is a savepoint.
+   */
+  transaction<T>(callback: () => T): Promise<Awaited<T>>;
+  /** Like {@link Tree.transaction}, and returns when the commit is durable. */
+  transactionSync<T>(callback: () => T): T;
+}
+
+/** A frozen view of the whole store. Close it when done: it keeps the earlier version of each page that changes. */
+export interface Snapshot<K, V> extends Reader<K, V>, Disposable {
+  /** A named tree as it was. One that did not exist reads as empty. */
+  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+    name: string,
+    options?: TreeOptions<KE, VE>,
+  ): Reader<KeyOf<KE>, ValueOf<VE, TV>>;
+  treeNames(): string[];
+  /** Safe to call twice. */
+  close(): void;
+}
+
+export interface Stats {
+  /** The protection in force. */
+  protection: ProtectionName;
+  /** Why it is that one, as a phrase. */
+  protectionReason: string;
+  pageSize: number;
+  /** Pages in the data file, free ones included. */
+  pages: number;
+  freePages: number;
+  /** `size` and `used` are bytes; the rest count pages since open. */
+  cache: { size: number; used: number; hits: number; misses: number; evictions: number };
+  /** Rounds over all stripes completed since open. */
+  checkpoints: number;
+  /** Totals since open, except `size`: the bytes that `wal/` takes now. */
+  wal: { bytes: number; imageBytes: number; images: number; syncs: number; size: number };
+  /** Bytes written since open to the data file and to the doublewrite file. */
+  written: { data: number; doublewrite: number };
+  /** Open snapshots, and the bytes of earlier page versions kept for them. */
+  snapshots: { open: number; bytes: number };
+  /** What this open had to do. All zero, and `ran` false, if the store had been closed cleanly. */
+  recovery: RecoveryStats;
+}
+
+/** An open store. Its own read and write calls work on its main tree. */
+export interface Store<K = string, V = Untyped> extends Tree<K, V>, Disposable, AsyncDisposable {
+  /** A named key space, made if it is missing. */
+  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+    name: string,
+    options?: TreeOptions<KE, VE>,
+  ): Tree<KeyOf<KE>, ValueOf<VE, TV>>;
+  /** The names of the named trees, in byte order. */
+  treeNames(): string[];
+  /** Deletes a named tree with all that it holds, and tells whether it was there. */
+  dropTree(name: string): Promise<boolean>;
+  dropTreeSync(name: string): boolean;
+  /** A frozen view that never blocks writers or checkpoints. */
+  snapshot(): Snapshot<K, V>;
+  /** Resolves when every earlier write is durable. */
+  flush(): Promise<void>;
+  /** Writes every changed page to the data file and frees the log behind it. Writes may go on. */
+  checkpoint(options?: TaskOptions): Promise<void>;
+  /** Copies the store, as of one moment between the call and its end, to a new or empty folder. Writes may go on. */
+  backup(directory: string | URL, options?: TaskOptions): Promise<void>;
+  /** Packs the trees and gives free space back to the file system. Writes may go on. */
+  compact(options?: TaskOptions): Promise<void>;
+  /** Checks every page in use, on disk and in the cache, and lists what is wrong. */
+  verify(): VerifyReport;
+  stats(): Stats;
+  /** Depth, fill and free space of each tree. Reads every page. */
+  treeStats(): TreeStats[];
+  /** Waits for pending writes, checkpoints, frees the log and unlocks. Safe to call twice. */
+  close(): Promise<void>;
+}
