@@ -1,0 +1,5 @@
+#!/usr/bin/env node
+import { runProgram } from './program.js';
+
+// In the order that `untorn --help` lists them.
+await runProgram(process.argv.slice(2), []);
