@@ -1,0 +1,54 @@
+import { mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
+import type { Device, Volume } from '../device.js';
+import { ioError, systemCode } from '../io-error.js';
+import { atomicWriteSupport } from './atomic-support.js';
+import { systemClock } from './clock.js';
+import { RealFile } from './file.js';
+import { lockFile } from './lock.js';
+import { loadModule } from './native.js';
+import { performHere } from './operation-error.js';
+import { RealQueue } from './queue.js';
+
+const volume: Volume = {
+  clock: systemClock,
+  list,
+  makeFolder,
+  syncFolder: (path) => performHere({ kind: 'syncFolder', path }),
+  rename,
+  remove: (path) => performHere({ kind: 'remove', path }),
+  open: (path, mode) => new RealFile(path, mode),
+  atomicWrites: atomicWriteSupport,
+  lock: lockFile,
+  createQueue: (lane, onProgress) => new RealQueue(lane, onProgress),
+  allocate: (size) => Buffer.from(new SharedArrayBuffer(size)),
+  random: () => (loadModule('node:crypto') as typeof import('node:crypto')).randomInt(2 ** 32),
+};
+
+/** The real device. Access to it is never lost under a living process, so every store shares one volume. */
+export const fileSystem: Device = { connect: () => volume };
+
+function list(folder: string): string[] | 'file' | undefined {
+  try {
+    return statSync(folder).isDirectory() ? readdirSync(folder).sort() : 'file';
+  } catch (cause) {
+    if (['ENOENT', 'ENOTDIR'].includes(systemCode(cause))) return undefined;
+    throw ioError('list', folder, cause);
+  }
+}
+
+function makeFolder(folder: string): void {
+  try {
+    mkdirSync(folder);
+  } catch (cause) {
+    if (systemCode(cause) === 'EEXIST' && Array.isArray(list(folder))) return;
+    throw ioError('make the folder', folder, cause);
+  }
+}
+
+function rename(from: string, to: string): void {
+  try {
+    renameSync(from, to);
+  } catch (cause) {
+    throw ioError(`rename ${from} to`, to, cause);
+  }
+}

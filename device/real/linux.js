@@ -1,0 +1,93 @@
+// The Linux system calls that Node does not offer. They are made by number, since musl and older versions of glibc
+// have no wrappers for them.
+
+import { loadKoffi, systemError } from './native.js';
+
+const GENERIC_CALLS = { fadvise: 223, pwritev2: 287, statx: 291 };
+/** @type {Partial<Record<string, typeof GENERIC_CALLS>>} */
+const CALLS_BY_PROCESSOR = {
+  x64: { fadvise: 221, pwritev2: 328, statx: 332 },
+  arm64: GENERIC_CALLS,
+  riscv64: GENERIC_CALLS,
+  loong64: GENERIC_CALLS,
+};
+
+const AT_EMPTY_PATH = 0x1000;
+const EINTR = 4;
+const POSIX_FADV_WILLNEED = 3;
+const RWF_ATOMIC = 0x40;
+const STATX_SIZE = 256;
+const STATX_WRITE_ATOMIC = 0x10000;
+
+/**
+ * @typedef {object} Linux
+ * @property {(memory: Uint8Array) => bigint} addressOf
+ * @property {(fd: number) => Buffer} statx The `struct statx` of an open file, with its atomic-write limits.
+ * @property {(fd: number, address: bigint, length: number, position: number) => number} writeAtomic
+ * @property {(fd: number, position: number, length: number) => void} willNeed
+ */
+
+/** @type {Linux | Error | undefined} */
+let bound;
+
+/**
+ * Throws, with the reason, where the calls cannot be made.
+ *
+ * @returns {Linux}
+ */
+export function linux() {
+  try {
+    bound ??= bind();
+  } catch (error) {
+    bound = /** @type {Error} */ (error);
+  }
+  if (bound instanceof Error) throw bound;
+  return bound;
+}
+
+/** @returns {Linux} */
+function bind() {
+  if (process.platform !== 'linux') throw new Error('only Linux offers atomic writes');
+  const calls = CALLS_BY_PROCESSOR[process.arch];
+  if (calls === undefined) throw new Error(`atomic writes are not supported on ${process.arch} processors`);
+  const koffi = loadKoffiOrExplain();
+  const program = koffi.load(null);
+  const statx = program.func('long syscall(long, long fd, const char *path, long flags, long mask, void *result)');
+  const pwritev2 = program.func(
+    'long syscall(long, long fd, void *vector, long count, long low, long high, long flags)',
+  );
+  const fadvise = program.func('long syscall(long, long fd, long position, long length, long advice)');
+  const vector = new BigUint64Array(new ArrayBuffer(16));
+
+  return {
+    addressOf: (memory) => koffi.address(memory),
+    statx(fd) {
+      const result = Buffer.alloc(STATX_SIZE);
+      if (statx(calls.statx, fd, '', AT_EMPTY_PATH, STATX_WRITE_ATOMIC, result) < 0) {
+        throw systemError('statx', koffi.errno());
+      }
+      return result;
+    },
+    writeAtomic(fd, address, length, position) {
+      vector[0] = address;
+      vector[1] = BigInt(length);
+      for (;;) {
+        const written = pwritev2(calls.pwritev2, fd, vector, 1, position, 0, RWF_ATOMIC);
+        if (written >= 0) return written;
+        if (koffi.errno() !== EINTR) throw systemError('pwritev2', koffi.errno());
+      }
+    },
+    willNeed(fd, position, length) {
+      fadvise(calls.fadvise, fd, position, length, POSIX_FADV_WILLNEED);
+    },
+  };
+}
+
+/** @returns {import('./native.js').Koffi} */
+function loadKoffiOrExplain() {
+  try {
+    return loadKoffi();
+  } catch (cause) {
+    throw new Error('the koffi package, which makes the system calls, could not be loaded', { cause });
+  }
+}
