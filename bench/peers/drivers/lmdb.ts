@@ -1,0 +1,49 @@
+import { createRequire } from 'node:module';
+import type { Driver, DriverOptions } from './driver.js';
+
+interface Rows {
+  forEach(visit: (row: { key: string; value: string }) => void): void;
+}
+
+interface Database {
+  get(key: string): string | undefined;
+  getRange(range: { start?: string; limit?: number }): Rows;
+  put(key: string, value: string): Promise<boolean>;
+  putSync(key: string, value: string, options?: { append: boolean }): void;
+  transactionSync(callback: () => void): void;
+  close(): Promise<void>;
+}
+
+const lmdb: { open(options: object): Database } = createRequire(import.meta.url)('lmdb');
+
+/** LMDB maps its file and has no cache of its own, so the cache size does not bind it. */
+export function open({ folder }: DriverOptions): Driver {
+  const db = lmdb.open({
+    path: folder,
+    noSubdir: false,
+    encoding: 'string',
+    // By default a commit is acknowledged before its sync.
+    overlappingSync: false,
+    noMemInit: true,
+  });
+  return {
+    get: (key) => db.get(key),
+    scan(tally): undefined {
+      db.getRange({}).forEach((row) => void tally.add(row.key, row.value));
+    },
+    range(start, limit, tally): undefined {
+      db.getRange({ start, limit }).forEach((row) => void tally.add(row.key, row.value));
+    },
+    commitBatch({ keys, values, appends }): undefined {
+      const options = appends ? { append: true } : undefined;
+      db.transactionSync(() => {
+        for (let row = 0; row < keys.length; row++) db.putSync(keys[row], values[row], options);
+      });
+    },
+    commitAlone(key, value): undefined {
+      db.putSync(key, value);
+    },
+    commitAmongOthers: (key, value) => db.put(key, value),
+    close: () => db.close(),
+  };
+}
