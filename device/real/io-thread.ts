@@ -1,9 +1,12 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
 import type { Lane } from '../device.js';
 import { loadModule } from './native.js';
+import { isAtomicWrite } from './operations.js';
 import {
   createState,
   type Failure,
+  KOFFI_LOADED,
+  LOAD_KOFFI,
   NOTICE_SENT,
   PHASE,
   READY,
@@ -21,6 +24,9 @@ export interface Client {
   onFailure(failure: Failure): void;
 }
 
+/** How long an exit waits for koffi to load, in milliseconds. */
+const LOAD_PATIENCE = 5000;
+
 const threads = new Map<Lane, IoThread>();
 
 /** The calling thread's I/O thread for a lane. All its queues share it, and the first call starts it. */
@@ -36,6 +42,7 @@ export class IoThread {
   readonly #clients = new Map<number, Client>();
   #worker: Worker | undefined;
   #failures: MessagePort | undefined;
+  #koffiRequested = false;
 
   constructor(lane: Lane) {
     try {
@@ -51,9 +58,11 @@ export class IoThread {
   }
 
   send(client: Client, request: Request): void {
+    const [queueId, , job] = request;
+    if (!this.#koffiRequested && job.some(isAtomicWrite)) this.#requestKoffi();
     this.#worker?.postMessage(request);
     if (this.#clients.size === 0) this.#worker?.ref();
-    this.#clients.set(request[0], client);
+    this.#clients.set(queueId, client);
   }
 
   /** That queue needs no more notices. */
@@ -92,6 +101,15 @@ export class IoThread {
     worker.unref();
     this.#worker = worker;
     this.#failures = port1;
+  }
+
+  /** Koffi aborts the process if its thread is stopped while it loads, so an exit waits for that one moment to pass. */
+  #requestKoffi(): void {
+    this.#koffiRequested = true;
+    this.#worker?.postMessage(LOAD_KOFFI);
+    process.once('exit', () => {
+      if (this.ready) Atomics.wait(this.#state, KOFFI_LOADED, 0, LOAD_PATIENCE);
+    });
   }
 
   #onStopped(): void {

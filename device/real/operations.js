@@ -48,6 +48,14 @@ export function perform(operation) {
 }
 
 /**
+ * @param {Operation} operation
+ * @returns {boolean}
+ */
+export function isAtomicWrite(operation) {
+  return operation.kind === 'write' && descriptorOf(operation).atomic;
+}
+
+/**
  * A real queue is only ever given real files.
  *
  * @param {{ file: unknown }} operation

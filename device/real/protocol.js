@@ -4,9 +4,10 @@
 /** @import { MessagePort } from 'node:worker_threads' */
 /** @import { Operation } from '../device.js' */
 
-/** The slots of a thread's state: its phase, and whether a notice of progress is already on its way. */
+/** The slots of a thread's state: its phase, whether a notice of progress is on its way, whether koffi is loaded. */
 export const PHASE = 0;
 export const NOTICE_SENT = 1;
+export const KOFFI_LOADED = 2;
 
 export const STARTING = 0;
 export const READY = 1;
@@ -18,8 +19,11 @@ export const FAILED = 1;
 
 /** @returns {Int32Array} */
 export function createState() {
-  return new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
+  return new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
 }
+
+/** The one message that is no request. */
+export const LOAD_KOFFI = 'load koffi';
 
 /** @typedef {{ state: Int32Array, failures: MessagePort }} ThreadData */
 

@@ -1,8 +1,9 @@
 // The I/O thread: runs the jobs of one lane in the order they arrive.
 
 import { parentPort, workerData } from 'node:worker_threads';
+import { linux } from './linux.js';
 import { perform } from './operations.js';
-import { FAILED, NOTICE_SENT, OUTSTANDING, PHASE, READY, STOPPED } from './protocol.js';
+import { FAILED, KOFFI_LOADED, LOAD_KOFFI, NOTICE_SENT, OUTSTANDING, PHASE, READY, STOPPED } from './protocol.js';
 
 /** @import { Failure, Request, ThreadData } from './protocol.js' */
 
@@ -29,6 +30,16 @@ function runJob([queueId, queueState, job]) {
   if (Atomics.exchange(state, NOTICE_SENT, 1) === 0) parentPort?.postMessage(0);
 }
 
+function loadKoffi() {
+  try {
+    linux();
+  } catch {
+    // The write that needs it fails, and says why.
+  }
+  Atomics.store(state, KOFFI_LOADED, 1);
+  Atomics.notify(state, KOFFI_LOADED);
+}
+
 process.on('exit', () => Atomics.store(state, PHASE, STOPPED));
-parentPort?.on('message', runJob);
+parentPort?.on('message', (message) => (message === LOAD_KOFFI ? loadKoffi() : runJob(message)));
 Atomics.store(state, PHASE, READY);
