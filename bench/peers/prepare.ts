@@ -11,7 +11,11 @@ const ROOT = join(HERE, '..', '..');
 export const COMPILED = join(HERE, '.build');
 
 /** Loading each peer also catches an install that was cut short, or compiled for another version of Node. */
-const LOAD_PEERS = "require('lmdb'); require('classic-level'); require('better-sqlite3')(':memory:')";
+const LOAD_PEERS = `
+  require('./node_modules/lmdb');
+  require('./node_modules/classic-level');
+  require('./node_modules/better-sqlite3')(':memory:');
+`;
 
 function run(purpose: string, command: string, cwd: string): void {
   console.error(purpose);

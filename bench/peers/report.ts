@@ -78,7 +78,8 @@ function notes(report: Report): string[] {
   if (needsFilledStore(settings)) {
     lines.push(
       'For every store, reads use the store that the ordered fill left, reopened and warmed. ' +
-        `Single commits and concurrent writers then overwrite random keys in it. Each rate is taken over ${settings.seconds} s.`,
+        'Concurrent writers, and after them single commits, then overwrite random keys in it. ' +
+        `Each of these rates is taken over ${settings.seconds} s.`,
     );
   }
   if (settings.keys > MAX_PREPARED_KEYS) lines.push('At this size the fills include making their strings.');

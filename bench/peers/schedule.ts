@@ -15,8 +15,15 @@ import {
   type Task,
 } from './job.js';
 import { COMPILED } from './prepare.js';
+import { WRITERS } from './workloads/writes.js';
 
 const STARTUPS = 9;
+
+/** LevelDB shares a sync among the writers that wait inside it, and each of those needs a thread of Node's pool. */
+function environmentOf({ store, task }: Job): NodeJS.ProcessEnv {
+  if (store !== 'classic-level' || task !== 'writes') return process.env;
+  return { ...process.env, UV_THREADPOOL_SIZE: String(WRITERS) };
+}
 
 /** Runs the jobs of a benchmark one at a time, each in a new process, in stores under one scratch folder. */
 export class Schedule {
@@ -77,6 +84,7 @@ export class Schedule {
     const job: Job = { task, store, folder: join(this.scratch, folder), cacheSize: settings.cache * 2 ** 20, settings };
     const child = fork(join(COMPILED, task === 'startup' ? 'startup.js' : 'child.js'), [JSON.stringify(job)], {
       execArgv: ['--expose-gc', ...settings.nodeFlags],
+      env: environmentOf(job),
       stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
     });
     const stop = (): void => void child.kill();

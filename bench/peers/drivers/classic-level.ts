@@ -47,6 +47,7 @@ export async function open({ folder, cacheSize }: DriverOptions): Promise<Driver
       await iterator.close();
     },
     commitBatch({ keys, values }): Promise<void> {
+      // The chained form is several times faster than an array of operations.
       const batch = db.batch();
       for (let row = 0; row < keys.length; row++) batch.put(keys[row], values[row]);
       return batch.write(DURABLE);

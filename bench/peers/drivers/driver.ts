@@ -35,8 +35,18 @@ export interface Driver {
   close(): Completion;
 }
 
-/** Loads only the store that is asked for, so the others need not be installed. */
+interface DriverModule {
+  open(options: DriverOptions): Driver | Promise<Driver>;
+}
+
+/** Only the store that is asked for is loaded, so the others need not be installed. */
+const MODULES: Record<StoreName, () => Promise<DriverModule>> = {
+  untorn: () => import('./untorn.js'),
+  lmdb: () => import('./lmdb.js'),
+  'classic-level': () => import('./classic-level.js'),
+  'better-sqlite3': () => import('./better-sqlite3.js'),
+};
+
 export async function openDriver(store: StoreName, options: DriverOptions): Promise<Driver> {
-  const module: { open(options: DriverOptions): Driver | Promise<Driver> } = await import(`./${store}.js`);
-  return module.open(options);
+  return (await MODULES[store]()).open(options);
 }

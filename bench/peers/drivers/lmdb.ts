@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Driver, DriverOptions } from './driver.js';
 
+/** `forEach` is faster than the iterator. */
 interface Rows {
   forEach(visit: (row: { key: string; value: string }) => void): void;
 }
