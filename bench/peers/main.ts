@@ -12,6 +12,7 @@ async function benchmark({ settings, folder, build }: Options): Promise<Report> 
   // An interrupted run ends its child first and then removes its stores, which can be gigabytes.
   const interruption = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => interruption.abort(new Error('Interrupted.')));
+  process.stderr.on('error', (closedPipe) => interruption.abort(closedPipe));
 
   const scratch = mkdtempSync(join(resolve(folder), 'untorn-bench-'));
   try {
