@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { OpenOptions } from '../types.js';
 
 /** What the options below parse to. Each is absent unless given, so that the store's own setting stands. */
@@ -36,6 +36,16 @@ export function keyEncodingOption(): Option {
 
 export function valueEncodingOption(): Option {
   return new Option('--value-encoding <name>', 'for a new tree: how values are stored').choices(VALUE_ENCODINGS);
+}
+
+/** The options of a command that may make a store or a tree. */
+export function addCreationOptions(command: Command): Command {
+  return command
+    .addOption(treeOption())
+    .addOption(protectionOption())
+    .addOption(pageSizeOption())
+    .addOption(keyEncodingOption())
+    .addOption(valueEncodingOption());
 }
 
 /** Parses an option or argument that counts something. */

@@ -3,6 +3,7 @@ import picocolors from 'picocolors';
 type Colours = ReturnType<typeof picocolors.createColors>;
 
 const WRITE_SIZE = 64 * 1024;
+const ERASE_LINE = '\r\x1b[K';
 
 /** What a terminal would obey instead of show: C0, DEL, C1, line separators and direction overrides. */
 const CONTROLS = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
@@ -32,11 +33,16 @@ export function printJson(report: unknown): void {
 }
 
 /** Prints any number of lines in constant memory, and stops asking for more when the reader has gone. */
-export async function printLines(lines: Iterable<string>): Promise<void> {
+export function printLines(lines: Iterable<string>): Promise<void> {
+  return printPieces(lines, '\n');
+}
+
+/** Like {@link printLines}, for text that brings its own line ends. */
+export async function printPieces(pieces: Iterable<string>, ending = ''): Promise<void> {
   let pending = '';
   try {
-    for (const line of lines) {
-      pending += `${line}\n`;
+    for (const piece of pieces) {
+      pending += piece + ending;
       if (pending.length < WRITE_SIZE) continue;
       const delivered = await printRaw(pending);
       pending = '';
@@ -55,5 +61,7 @@ export function printRaw(data: string | Uint8Array): Promise<boolean> {
 
 /** Tells the user something that is not the result, on standard error. */
 export function notify(message: string): void {
+  // On a terminal, a progress bar may be on the line.
+  if (process.stderr.isTTY && process.env.TERM !== 'dumb') process.stderr.write(ERASE_LINE);
   process.stderr.write(`${escapeControls(message)}\n`);
 }
