@@ -13,6 +13,9 @@ export interface TableRules {
 
 type TableRow = Record<string, string>;
 
+/** csv-parse leaves up to this many bytes unread until more arrive. */
+const MAX_LOOKAHEAD = 4;
+
 const UNCLOSED_QUOTE = 'A quote opens a cell and is not closed. If quotes are plain text here, use --no-quotes.';
 
 /** Turns CSV or TSV into objects, named by the header. Every cell stays the text that it was. */
@@ -22,8 +25,9 @@ export class TableParser implements RowParser<TableRow> {
   /** The line on which the next record starts. */
   private line: number;
   private linesToSkip: number;
-  /** Text after the last line end. csv-parse gets whole lines only, so an endless one is refused at once. */
-  private partialLine = '';
+  /** Text that cannot end a record is kept from csv-parse, which would take ten times as long to reach the limit. */
+  private heldText = '';
+  private inQuotedCell = false;
   /** The header's cells, with `''` for a column that has no name. */
   private names: string[] | undefined;
   private requiredCells = 0;
@@ -49,25 +53,31 @@ export class TableParser implements RowParser<TableRow> {
   async write(piece: string): Promise<void> {
     const text = skipLines(piece, this.linesToSkip);
     if (this.linesToSkip > 0) this.linesToSkip = Math.max(0, this.linesToSkip - countLineEnds(piece));
+    this.inQuotedCell &&= !text.includes('"');
     const end = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
-    if (end > 0) {
-      const lines = this.partialLine + text.slice(0, end);
-      this.partialLine = '';
-      await this.feed((done) => this.csv.write(lines, done));
-    }
-    this.partialLine += text.slice(end);
-    if (this.partialLine.length <= this.rules.maxSize) return;
+    if (end > 0 && !this.inQuotedCell) {
+      await this.feedLines(this.heldText + text.slice(0, end), text.includes('"'));
+      this.heldText = text.slice(end);
+    } else this.heldText += text;
+    if (this.heldText.length <= this.rules.maxSize) return;
     await this.abandon();
     throw rowTooLarge(this.line, this.rules.maxSize);
   }
 
   end(): Promise<void> {
-    return this.feed((done) => this.csv.end(this.partialLine, done));
+    return this.feed((done) => this.csv.end(this.heldText, done));
   }
 
   async abandon(): Promise<void> {
     // csv-parse holds its last record back until it has seen what follows.
     if (this.csv.writable) await new Promise((resolve) => this.csv.end(resolve));
+  }
+
+  private async feedLines(lines: string, nearQuote: boolean): Promise<void> {
+    const lineBefore = this.line;
+    await this.feed((done) => this.csv.write(lines, done));
+    // Only inside quotes do line ends pass without ending a record.
+    this.inQuotedCell = this.line === lineBefore && !nearQuote && countLineEnds(lines) > MAX_LOOKAHEAD;
   }
 
   private async feed(action: (done: (error?: Error | null) => void) => void): Promise<void> {

@@ -115,3 +115,13 @@ test.each(['x', 'x\n'])('stops reading a cell of endless %j at the limit', async
   expect(error).toMatch(/^line 3: The row is longer than the limit/);
   expect(input.chunksRead).toBeLessThan(20);
 });
+
+test.each([20, 33, 1000])('reads on after a cell of many lines that comes in chunks of %i', async (chunkSize) => {
+  const cell = 'line\n'.repeat(300);
+  const { values, lines } = await read('a.csv', `a,b\n1,"${cell}"\n${'2,x\n'.repeat(100)}`, {
+    chunkSize,
+    maxSize: 1600,
+  });
+  expect(values).toEqual([{ a: '1', b: cell }, ...Array(100).fill({ a: '2', b: 'x' })]);
+  expect(lines[1]).toBe(303);
+});
