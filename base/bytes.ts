@@ -1,0 +1,102 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+export const GIB = 1024 * MIB;
+
+/** Past this length a native copy wins, although it needs two short-lived views. */
+const NATIVE_COPY_FROM = 384;
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** Copies between ranges that do not overlap. Short ones stay in JavaScript, four bytes a step. */
+export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  if (length >= NATIVE_COPY_FROM) {
+    const source = new Uint8Array(from.buffer, from.byteOffset + fromAt, length);
+    new Uint8Array(to.buffer, to.byteOffset + toAt, length).set(source);
+    return;
+  }
+  let i = 0;
+  for (; i + 4 <= length; i += 4) to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
+  for (; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
+}
+
+/** How many bytes, up to `limit`, the two ranges start with in common. */
+export function commonLength(a: DataView, aAt: number, b: DataView, bAt: number, limit: number): number {
+  let i = 0;
+  while (i + 4 <= limit && a.getInt32(aAt + i, true) === b.getInt32(bAt + i, true)) i += 4;
+  while (i < limit && a.getUint8(aAt + i) === b.getUint8(bAt + i)) i++;
+  return i;
+}
+
+/** Orders two ranges of one length: negative if `a` sorts first. A length below 1 compares nothing. */
+export function compareBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: number): number {
+  const same = commonLength(a, aAt, b, bAt, length);
+  return same < length ? a.getUint8(aAt + same) - b.getUint8(bAt + same) : 0;
+}
+
+/** A growable run of bytes that is filled again and again, so that an operation allocates nothing. */
+export class Scratch {
+  bytes: Buffer;
+  view: DataView;
+  length = 0;
+
+  constructor(capacity: number) {
+    this.bytes = Buffer.allocUnsafe(capacity);
+    this.view = viewOf(this.bytes);
+  }
+
+  static from(source: Uint8Array): Scratch {
+    const scratch = new Scratch(source.length);
+    scratch.assign(source);
+    return scratch;
+  }
+
+  /** Makes room for `capacity` bytes and keeps the content. It may replace `bytes` and `view`. */
+  reserve(capacity: number): void {
+    if (capacity > this.bytes.length) this.reallocate(Math.max(capacity, this.bytes.length * 2));
+  }
+
+  assign(source: Uint8Array): void {
+    this.length = 0;
+    this.reserve(source.length);
+    this.bytes.set(source);
+    this.length = source.length;
+  }
+
+  copyFrom(source: Scratch): void {
+    this.reserve(source.length);
+    copyBytes(source.view, 0, this.view, 0, source.length);
+    this.length = source.length;
+  }
+
+  /** Empties it, and gives back the memory that one large use left behind. */
+  clear(keepCapacity: number): void {
+    this.length = 0;
+    if (this.bytes.length > keepCapacity) this.reallocate(keepCapacity);
+  }
+
+  /** Byte order, with a prefix before all that extends it. */
+  compare(other: Scratch): number {
+    const shared = Math.min(this.length, other.length);
+    return compareBytes(this.view, 0, other.view, 0, shared) || this.length - other.length;
+  }
+
+  /** The content, not copied. */
+  content(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+
+  clone(): Scratch {
+    const copy = new Scratch(this.length);
+    copy.copyFrom(this);
+    return copy;
+  }
+
+  private reallocate(capacity: number): void {
+    const bytes = Buffer.allocUnsafe(capacity);
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.view = viewOf(bytes);
+  }
+}

@@ -1,0 +1,69 @@
+import { dirname } from 'node:path';
+import type { DeviceFile, OpenMode, Volume } from './device.js';
+
+export function withFile<T>(volume: Volume, path: string, mode: OpenMode, use: (file: DeviceFile) => T): T {
+  const file = volume.open(path, mode);
+  try {
+    return use(file);
+  } finally {
+    file.close();
+  }
+}
+
+/** The start of a file, up to `limit` bytes. */
+export function readFile(volume: Volume, path: string, limit: number): Buffer {
+  return withFile(volume, path, 'read', (file) => {
+    const bytes = Buffer.allocUnsafe(Math.min(file.size(), limit));
+    return bytes.subarray(0, file.read(bytes, 0, bytes.length, 0));
+  });
+}
+
+/** Makes a file with this content and syncs it. Its name is not yet synced. */
+export function writeFile(volume: Volume, path: string, content: Uint8Array): void {
+  withFile(volume, path, 'create', (file) => {
+    file.write(content, 0, content.length, 0);
+    file.sync();
+  });
+}
+
+/** The names in a folder; none if there is no such folder. */
+export function namesIn(volume: Volume, folder: string): string[] {
+  const names = volume.list(folder);
+  return Array.isArray(names) ? names : [];
+}
+
+/** Makes a folder and any missing parents, and returns the folders that it made, outermost first. */
+export function makeFolders(volume: Volume, folder: string): string[] {
+  if (volume.list(folder) !== undefined || dirname(folder) === folder) return [];
+  const made = makeFolders(volume, dirname(folder));
+  volume.makeFolder(folder);
+  return [...made, folder];
+}
+
+/** A folder that we may not open, or whose file system has no such sync, is not one that we just changed. */
+const NOT_OURS_TO_SYNC = new Set<unknown>(['EACCES', 'EPERM', 'EROFS', 'EINVAL', 'ENOTSUP']);
+
+/** Syncs every name on the way to a folder (invariant 12), as a process that died may have made any of them. */
+export function syncAncestors(volume: Volume, folder: string): void {
+  for (let child = folder; dirname(child) !== child; child = dirname(child)) {
+    try {
+      volume.syncFolder(dirname(child));
+    } catch (error) {
+      const cause = (error as Error).cause as NodeJS.ErrnoException | undefined;
+      if (!NOT_OURS_TO_SYNC.has(cause?.code)) throw error;
+    }
+  }
+}
+
+export const FRESH_COPY_SUFFIX = '.copy';
+
+/**
+ * Makes sure that the disk holds what reads of this file show. After a failed sync the system's cache can show
+ * bytes that the disk never got, and syncing again does not write them. Writing them again in place could tear
+ * bytes that did arrive, so they go to a new file, which then takes the name.
+ */
+export function replaceWithFreshCopy(volume: Volume, path: string, limit: number): void {
+  writeFile(volume, path + FRESH_COPY_SUFFIX, readFile(volume, path, limit));
+  volume.rename(path + FRESH_COPY_SUFFIX, path);
+  volume.syncFolder(dirname(path));
+}

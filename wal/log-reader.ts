@@ -1,0 +1,106 @@
+import { corrupt } from '../base/error.js';
+import { readFile } from '../device/files.js';
+import {
+  COMMIT_FRAME,
+  findFrames,
+  frameSize,
+  LINK_FRAME,
+  type LogFrame,
+  type LogPosition,
+  type Lsn,
+  readFrame,
+} from './frame.js';
+import {
+  type LogFolder,
+  listSegments,
+  MAX_SEGMENT_SIZE,
+  readSegmentHeader,
+  SEGMENT_HEADER_SIZE,
+  segmentPath,
+} from './segment.js';
+
+/** A segment's bytes, unchecked. */
+export function readSegment(folder: LogFolder, number: number): Buffer {
+  return readFile(folder.volume, segmentPath(folder.path, number), MAX_SEGMENT_SIZE + 1);
+}
+
+/** Why these bytes are not the segment that the log needs, or `undefined` if they are. */
+function segmentProblem(folder: LogFolder, number: number, bytes: Buffer): string | undefined {
+  const header = readSegmentHeader(bytes);
+  if (header === undefined) return 'has a damaged header';
+  if (header.storeId !== folder.storeId) return 'belongs to another store';
+  if (header.generation !== folder.generation || header.number !== number) return 'is from another copy of this store';
+  if (header.size !== bytes.length) return `has ${bytes.length} bytes instead of ${header.size}`;
+  return undefined;
+}
+
+function loadSegment(folder: LogFolder, number: number, present: Set<number>): Buffer {
+  const path = segmentPath(folder.path, number);
+  if (!present.has(number)) throw corrupt(`The log segment ${path} is missing`);
+  const bytes = readSegment(folder, number);
+  const problem = segmentProblem(folder, number, bytes);
+  if (problem !== undefined) throw corrupt(`The log segment ${path} ${problem}`);
+  return bytes;
+}
+
+/** The unbroken run of good frames from `start`. It holds one segment in memory, and returns where the run ends. */
+export function* readFrames(folder: LogFolder, start: LogPosition): Generator<LogFrame, LogPosition> {
+  const present = new Set(listSegments(folder.volume, folder.path));
+  let { segment, offset, lsn } = start;
+  let bytes = loadSegment(folder, segment, present);
+  for (;;) {
+    const frame = readFrame(bytes, folder, segment, offset, lsn);
+    if (frame === undefined || frame.lsn !== lsn) return { segment, offset, lsn };
+    yield frame;
+    lsn += frame.payload.length;
+    offset += frameSize(frame);
+    if (frame.kind === LINK_FRAME) {
+      bytes = loadSegment(folder, ++segment, present);
+      offset = SEGMENT_HEADER_SIZE;
+    }
+  }
+}
+
+/** Every good frame from `from` on, skipping over damage and missing segments. */
+export function* findLaterFrames(folder: LogFolder, from: LogPosition): Generator<LogFrame> {
+  for (const segment of listSegments(folder.volume, folder.path)) {
+    if (segment < from.segment) continue;
+    const offset = segment === from.segment ? from.offset : SEGMENT_HEADER_SIZE;
+    yield* findFrames(readSegment(folder, segment), folder, { segment, offset, lsn: from.lsn });
+  }
+}
+
+export interface LogExtent {
+  /** The end of the last whole transaction. */
+  end: Lsn;
+  /** The segment with the last good frame: the only one that may not be on disk as it reads. */
+  lastSegment: number | undefined;
+  bytes: number;
+}
+
+/**
+ * Finds the end of the log. The first bad frame is one of two things:
+ *
+ *   a later good frame ...                              so the bad frame ...       and it is
+ *   says the log was synced past it                     had been on disk           damage
+ *   lies in a later segment                             had been on disk           damage
+ *   does neither, or there is none                      may never have got there   a torn tail
+ */
+export function measureLog(folder: LogFolder, start: LogPosition): LogExtent {
+  const extent: LogExtent = { end: start.lsn, lastSegment: undefined, bytes: 0 };
+  const frames = readFrames(folder, start);
+  let step = frames.next();
+  for (; !step.done; step = frames.next()) {
+    const frame = step.value;
+    if (frame.kind === COMMIT_FRAME) extent.end = frame.lsn + frame.payload.length;
+    extent.lastSegment = frame.segment;
+    extent.bytes += frameSize(frame);
+  }
+  const stop = step.value;
+  for (const later of findLaterFrames(folder, stop)) {
+    if (later.synced <= stop.lsn && later.segment === stop.segment) continue;
+    const place = `byte ${stop.offset} of ${segmentPath(folder.path, stop.segment)} (LSN ${stop.lsn})`;
+    throw corrupt(`The log is damaged at ${place}, and acknowledged commits lie past the damage`);
+  }
+  return extent;
+}

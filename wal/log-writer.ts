@@ -1,0 +1,200 @@
+import { copyBytes, type Scratch, viewOf } from '../base/bytes.js';
+import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
+import {
+  COMMIT_FRAME,
+  FRAME_HEADER_SIZE,
+  frameSeed,
+  LINK_FRAME,
+  type LogPosition,
+  type Lsn,
+  MAX_FRAME_SIZE,
+  PART_FRAME,
+  sealFrame,
+} from './frame.js';
+import { type LogFolder, SEGMENT_HEADER_SIZE } from './segment.js';
+import type { OpenSegment, SegmentSupply } from './segment-supply.js';
+
+/** While one buffer fills, the others may be on their way to the disk. */
+const BUFFERS = 4;
+const NO_FRAME = -1;
+
+interface WriteBuffer {
+  bytes: Buffer;
+  view: DataView;
+  /** The job that last read from it. */
+  ticket: Ticket;
+}
+
+/** Packs transactions into frames, frames into segments, and knows how far they are synced. */
+export class LogWriter {
+  /** The end of the last transaction appended. */
+  end: Lsn;
+  /** The end of the last transaction that a sync has been started for. */
+  syncStarted: Lsn;
+  /** The end of the last transaction known to be on disk. */
+  synced: Lsn;
+  /** Bytes appended since open, frame headers included. */
+  bytes = 0;
+  syncs = 0;
+
+  private readonly buffers: WriteBuffer[] = [];
+  private turn = 0;
+  private buffer: WriteBuffer;
+  private used = 0;
+  private segment: OpenSegment;
+  /** Where in the segment the buffer's first byte goes. */
+  private offset = SEGMENT_HEADER_SIZE;
+  private frameStart = NO_FRAME;
+  private frameLsn: Lsn = 0;
+  private readonly runningSyncs: { ticket: Ticket; end: Lsn; finishedFile: DeviceFile | undefined }[] = [];
+
+  constructor(
+    private readonly folder: LogFolder,
+    private readonly supply: SegmentSupply,
+    private readonly queue: Queue,
+    start: Lsn,
+  ) {
+    this.end = this.syncStarted = this.synced = start;
+    this.buffer = this.nextBuffer();
+    this.segment = supply.take();
+  }
+
+  get syncing(): boolean {
+    return this.runningSyncs.length > 0;
+  }
+
+  /** Appends one whole transaction. It stays in memory until a buffer fills or a sync is asked for. */
+  append(records: Scratch): void {
+    if (records.length > this.room()) this.closeFrame(COMMIT_FRAME);
+    for (let done = 0; ; ) {
+      if (this.room() <= 0) this.makeRoom(this.end + done);
+      const length = Math.min(this.room(), records.length - done);
+      if (this.frameStart === NO_FRAME) this.openFrame(this.end + done);
+      copyBytes(records.view, done, this.buffer.view, this.used, length);
+      this.used += length;
+      done += length;
+      if (done === records.length) break;
+      this.closeFrame(PART_FRAME);
+    }
+    this.end += records.length;
+    this.bytes += records.length;
+  }
+
+  /** Where the next transaction will start. */
+  position(): LogPosition {
+    this.closeFrame(COMMIT_FRAME);
+    return { segment: this.segment.number, offset: this.offset + this.used, lsn: this.end };
+  }
+
+  /** One write and one sync on the calling thread, after whatever is in the background. */
+  syncNow(): void {
+    this.queue.run(this.end > this.syncStarted ? this.takeJob(true) : []);
+    this.poll();
+    this.synced = this.end;
+    this.prepareIfHalfFull();
+  }
+
+  startSync(): void {
+    if (this.end === this.syncStarted) return;
+    this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile: undefined });
+    this.prepareIfHalfFull();
+  }
+
+  /** Takes note of background syncs that have ended. */
+  poll(): void {
+    const completed = this.queue.completed();
+    while (this.runningSyncs.length > 0 && this.runningSyncs[0].ticket <= completed) {
+      const [sync] = this.runningSyncs.splice(0, 1);
+      this.synced = sync.end;
+      sync.finishedFile?.close();
+    }
+  }
+
+  close(): void {
+    this.queue.close();
+    for (const sync of this.runningSyncs.splice(0)) sync.finishedFile?.close();
+    this.segment.file.close();
+  }
+
+  /** Payload bytes that still fit. Both the buffer and the segment keep space for a link frame. */
+  private room(): number {
+    const limit = Math.min(MAX_FRAME_SIZE, this.segment.size - this.offset) - FRAME_HEADER_SIZE;
+    return limit - this.used - (this.frameStart === NO_FRAME ? FRAME_HEADER_SIZE : 0);
+  }
+
+  private makeRoom(lsn: Lsn): void {
+    if (this.offset + this.used + 2 * FRAME_HEADER_SIZE >= this.segment.size) this.switchSegment(lsn);
+    else this.submit(false);
+    this.poll();
+    this.prepareIfHalfFull();
+  }
+
+  /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
+  private switchSegment(lsn: Lsn): void {
+    const next = this.supply.take();
+    const finishedFile = this.segment.file;
+    try {
+      this.openFrame(lsn);
+      this.closeFrame(LINK_FRAME);
+      this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
+    } catch (error) {
+      next.file.close();
+      throw error;
+    }
+    this.segment = next;
+    this.offset = SEGMENT_HEADER_SIZE;
+  }
+
+  private prepareIfHalfFull(): void {
+    if (this.offset * 2 > this.segment.size) this.supply.prepareAhead();
+  }
+
+  private openFrame(lsn: Lsn): void {
+    this.frameStart = this.used;
+    this.frameLsn = lsn;
+    this.used += FRAME_HEADER_SIZE;
+    this.bytes += FRAME_HEADER_SIZE;
+  }
+
+  private closeFrame(kind: number): void {
+    if (this.frameStart === NO_FRAME) return;
+    const seed = frameSeed(this.folder, this.segment.number, this.offset + this.frameStart);
+    sealFrame(this.buffer.bytes, this.frameStart, this.used, { kind, lsn: this.frameLsn, synced: this.synced, seed });
+    this.frameStart = NO_FRAME;
+  }
+
+  /** The job that writes the buffer out. The buffer counts as empty from here on. */
+  private takeJob(sync: boolean): Operation[] {
+    this.closeFrame(COMMIT_FRAME);
+    const { file } = this.segment;
+    const job: Operation[] = [];
+    if (this.used > 0) {
+      job.push({ kind: 'write', file, source: this.buffer.bytes, start: 0, length: this.used, position: this.offset });
+    }
+    this.offset += this.used;
+    this.used = 0;
+    if (sync) {
+      job.push({ kind: 'sync', file });
+      this.syncStarted = this.end;
+      this.syncs++;
+    }
+    return job;
+  }
+
+  private submit(sync: boolean): Ticket {
+    const ticket = this.queue.submit(this.takeJob(sync));
+    this.buffer.ticket = ticket;
+    this.buffer = this.nextBuffer();
+    return ticket;
+  }
+
+  private nextBuffer(): WriteBuffer {
+    const index = this.turn++ % BUFFERS;
+    if (index === this.buffers.length) {
+      const bytes = this.folder.volume.allocate(MAX_FRAME_SIZE);
+      this.buffers.push({ bytes, view: viewOf(bytes), ticket: 0 });
+    }
+    this.queue.wait(this.buffers[index].ticket);
+    return this.buffers[index];
+  }
+}

@@ -1,0 +1,142 @@
+import type { Scratch } from '../base/bytes.js';
+import { Deferred } from '../base/deferred.js';
+import type { FailureLatch } from '../base/failure-latch.js';
+import type { Timer } from '../device/device.js';
+import type { LogPosition, Lsn } from './frame.js';
+import { LogWriter } from './log-writer.js';
+import type { LogFolder } from './segment.js';
+import { SegmentSupply } from './segment-supply.js';
+
+/** What the page writer needs of a log to uphold invariant 2. */
+export interface SyncedLog {
+  /** Whether the log is known to be on disk up to there. If not, a background sync is on its way. */
+  reach(lsn: Lsn): boolean;
+  /** Blocks until it is. */
+  syncTo(lsn: Lsn): void;
+}
+
+const DONE = Promise.resolve();
+
+/**
+ * The write-ahead log, with group commit: one background sync runs at a time, and all the commits that arrive
+ * meanwhile share the next one, and one promise.
+ */
+export class Log implements SyncedLog {
+  /** Called from the event loop after a background sync. */
+  onSynced: () => void = () => {};
+  readonly segments: SegmentSupply;
+  private readonly writer: LogWriter;
+  /** Oldest first. Only the last group can still take more commits. */
+  private readonly groups: { end: Lsn; durable: Deferred }[] = [];
+  /** How far someone has asked the log to be synced. */
+  private wanted: Lsn = 0;
+  private nextTurn: Timer | undefined = undefined;
+
+  /** Starts a new log at `start`, in a new segment. */
+  constructor(
+    readonly folder: LogFolder,
+    start: Lsn,
+    sizeLimit: () => number,
+    private readonly latch: FailureLatch,
+  ) {
+    this.segments = new SegmentSupply(folder, sizeLimit, latch);
+    const queue = folder.volume.createQueue('log', () => latch.guardQuietly(() => this.afterBackgroundJob()));
+    try {
+      this.writer = new LogWriter(folder, this.segments, queue, start);
+    } catch (error) {
+      queue.close();
+      this.segments.close();
+      throw error;
+    }
+    latch.onTrip((failure) => {
+      for (const group of this.groups.splice(0)) group.durable.reject(failure);
+    });
+  }
+
+  get end(): Lsn {
+    return this.writer.end;
+  }
+
+  get synced(): Lsn {
+    return this.writer.synced;
+  }
+
+  get bytes(): number {
+    return this.writer.bytes;
+  }
+
+  get syncs(): number {
+    return this.writer.syncs;
+  }
+
+  append(records: Scratch): void {
+    try {
+      this.writer.append(records);
+    } catch (error) {
+      throw this.latch.trip(error);
+    }
+  }
+
+  position(): LogPosition {
+    return this.writer.position();
+  }
+
+  syncTo(lsn: Lsn): void {
+    if (lsn > this.writer.synced) this.latch.guard(() => this.writer.syncNow());
+    this.acknowledge();
+  }
+
+  reach(lsn: Lsn): boolean {
+    if (lsn <= this.writer.synced) return true;
+    this.wanted = Math.max(this.wanted, lsn);
+    this.latch.guard(() => this.advance());
+    return lsn <= this.writer.synced;
+  }
+
+  /** Resolves when all that has been appended is on disk. */
+  whenDurable(): Promise<void> {
+    const { end, synced, syncStarted } = this.writer;
+    if (end === synced) return DONE;
+    let group = this.groups.at(-1);
+    if (group === undefined || (group.end < end && group.end <= syncStarted)) {
+      group = { end, durable: new Deferred() };
+      this.groups.push(group);
+    }
+    group.end = end;
+    this.syncSoon();
+    return group.durable.promise;
+  }
+
+  /** Syncs at the next turn of the event loop, so that all the commits of this turn share the sync. */
+  syncSoon(): void {
+    this.wanted = this.writer.end;
+    this.nextTurn ??= this.folder.volume.clock.setTimer(0, true, this.atNextTurn);
+  }
+
+  close(): void {
+    this.nextTurn?.cancel();
+    this.writer.close();
+    this.segments.close();
+  }
+
+  private readonly atNextTurn = (): void => {
+    this.nextTurn = undefined;
+    this.latch.guardQuietly(() => this.advance());
+  };
+
+  private afterBackgroundJob(): void {
+    this.advance();
+    this.onSynced();
+  }
+
+  private advance(): void {
+    this.writer.poll();
+    this.acknowledge();
+    if (this.wanted > this.writer.syncStarted && !this.writer.syncing) this.writer.startSync();
+  }
+
+  /** A commit is acknowledged only when the log is synced up to it (invariant 1). */
+  private acknowledge(): void {
+    while (this.groups.length > 0 && this.groups[0].end <= this.writer.synced) this.groups.shift()?.durable.resolve();
+  }
+}

@@ -1,0 +1,138 @@
+import { join } from 'node:path';
+import type { FailureLatch } from '../base/failure-latch.js';
+import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
+import { FRESH_COPY_SUFFIX, namesIn } from '../device/files.js';
+import {
+  type LogFolder,
+  listSegments,
+  MAX_SEGMENT_SIZE,
+  MIN_SEGMENT_SIZE,
+  SEGMENT_HEADER_SIZE,
+  segmentPath,
+  writeSegmentHeader,
+} from './segment.js';
+
+export interface Segment {
+  number: number;
+  size: number;
+}
+
+export interface OpenSegment extends Segment {
+  file: DeviceFile;
+}
+
+/** Segments start small, so that a small store opens quickly, and grow by this factor. */
+const GROWTH = 4;
+/** At full size this many are kept ready, so that one slow sync in the data lane does not stall the log. */
+const READY_AT_FULL_SIZE = 2;
+
+/** Makes segments ahead of the log, in the background, and recycles or removes those behind it. */
+export class SegmentSupply {
+  /** Bytes that the segment files take. */
+  size = 0;
+  private readonly queue: Queue;
+  private readonly zeros: Buffer;
+  /** Oldest first: handed to the log and not yet released. */
+  private readonly live: Segment[] = [];
+  private readonly ready: { segment: OpenSegment; ticket: Ticket }[] = [];
+  private readonly spare: Segment[] = [];
+  private newest: Segment;
+
+  constructor(
+    private readonly folder: LogFolder,
+    private readonly sizeLimit: () => number,
+    latch: FailureLatch,
+  ) {
+    this.queue = folder.volume.createQueue('data', () => latch.guardQuietly(() => this.queue.completed()));
+    this.zeros = folder.volume.allocate(MIN_SEGMENT_SIZE);
+    this.newest = { number: listSegments(folder.volume, folder.path).at(-1) ?? 0, size: MIN_SEGMENT_SIZE / GROWTH };
+  }
+
+  /** The next segment, durable by name and header (invariant 12). Waits for it if it must. */
+  take(): OpenSegment {
+    if (this.ready.length === 0) this.prepare(true);
+    this.queue.wait(this.ready[0].ticket);
+    const [{ segment }] = this.ready.splice(0, 1);
+    this.live.push(segment);
+    return segment;
+  }
+
+  prepareAhead(): void {
+    const wanted = this.newest.size >= this.fullSize() ? READY_AT_FULL_SIZE : 1;
+    while (this.ready.length < wanted) this.prepare(false);
+  }
+
+  /** Frees every segment before `number`. The caller upholds invariant 8. */
+  releaseBefore(number: number, recycle: boolean): void {
+    while (this.live[0].number < number) this.spare.push(...this.live.splice(0, 1));
+    const fullSize = this.fullSize();
+    const removals: Operation[] = [];
+    for (const segment of this.spare.splice(0)) {
+      if (recycle && segment.size === fullSize && this.size <= this.sizeLimit()) {
+        this.spare.push(segment);
+      } else {
+        this.size -= segment.size;
+        removals.push({ kind: 'remove', path: segmentPath(this.folder.path, segment.number) });
+      }
+    }
+    if (removals.length > 0) this.queue.submit(removals);
+  }
+
+  /** How much log may be in use: the limit, less the ready segments and the partly used ones at both ends. */
+  allowance(): number {
+    return this.sizeLimit() - (READY_AT_FULL_SIZE + 2) * this.fullSize();
+  }
+
+  /** Waits for the removals that have been asked for. */
+  settle(): void {
+    this.queue.run([]);
+  }
+
+  close(): void {
+    this.queue.close();
+    for (const { segment } of this.ready.splice(0)) segment.file.close();
+  }
+
+  /** Small beside the log's limit, because the log is freed a whole segment at a time. */
+  private fullSize(): number {
+    const size = 2 ** Math.floor(Math.log2(this.sizeLimit() / 16));
+    return Math.max(MIN_SEGMENT_SIZE, Math.min(MAX_SEGMENT_SIZE, size));
+  }
+
+  private prepare(now: boolean): void {
+    const { volume, path: folderPath, storeId, generation } = this.folder;
+    const number = this.newest.number + 1;
+    const path = segmentPath(folderPath, number);
+    const recycled = this.spare.pop();
+    if (recycled !== undefined) volume.rename(segmentPath(folderPath, recycled.number), path);
+    const size = recycled?.size ?? Math.min(this.newest.size * GROWTH, this.fullSize());
+    const file = volume.open(path, recycled === undefined ? 'create' : 'write');
+    const entry = { segment: { number, size, file }, ticket: 0 };
+    this.ready.push(entry);
+    this.newest = entry.segment;
+
+    const job: Operation[] = [];
+    if (recycled === undefined) {
+      // Real zeros, not a hole: the file system would otherwise have to allocate blocks at every commit.
+      this.size += size;
+      for (let position = 0; position < size; position += this.zeros.length) {
+        job.push({ kind: 'write', file, source: this.zeros, start: 0, length: this.zeros.length, position });
+      }
+    }
+    const header = volume.allocate(SEGMENT_HEADER_SIZE);
+    writeSegmentHeader(header, { storeId, generation, number, size });
+    job.push(
+      { kind: 'write', file, source: header, start: 0, length: header.length, position: 0 },
+      { kind: 'sync', file },
+      { kind: 'syncFolder', path: folderPath },
+    );
+    if (now) this.queue.run(job);
+    else entry.ticket = this.queue.submit(job);
+  }
+}
+
+/** Removes the segments before `number`, and copies that a recovery left unfinished. */
+export function removeSegmentsBefore({ volume, path }: LogFolder, number: number): void {
+  for (const old of listSegments(volume, path)) if (old < number) volume.remove(segmentPath(path, old));
+  for (const name of namesIn(volume, path)) if (name.endsWith(FRESH_COPY_SUFFIX)) volume.remove(join(path, name));
+}
