@@ -1,0 +1,195 @@
+import { MIB } from '../base/bytes.js';
+import { CacheFrame, NO_PAGE } from './cache-frame.js';
+import type { DataFile } from './data-file.js';
+import { Eviction, RECENT_FETCHES } from './eviction.js';
+import type { PageNumber, PageSource } from './page.js';
+import type { PageWriter } from './page-writer.js';
+
+const FIRST_SLAB_FRAMES = 8;
+const MAX_SLAB_SIZE = 4 * MIB;
+/** Keeps `version` a small integer, which compares fastest. */
+const VERSION_MASK = 0x3fffffff;
+
+/** The pages in memory: at most `capacity` of them, plus those that a large open transaction has pinned. */
+export class Cache implements PageSource {
+  readonly pageSize: number;
+  readonly path: string;
+  version = 0;
+  catalogVersion = 0;
+  hits = 0;
+  misses = 0;
+  evictions = 0;
+
+  /** Absent while nothing can be dirty. */
+  private writer: PageWriter | undefined = undefined;
+  private readonly capacity: number;
+  private readonly eviction: Eviction;
+  /** Page numbers are dense, so their low bits spread them evenly. There are as many buckets as frames, or more. */
+  private buckets: (CacheFrame | undefined)[] = new Array(FIRST_SLAB_FRAMES).fill(undefined);
+  private frames: CacheFrame[] = [];
+  private unused: CacheFrame[] = [];
+  private pinned = 0;
+
+  constructor(
+    readonly data: DataFile,
+    readonly size: number,
+  ) {
+    this.pageSize = data.pageSize;
+    this.path = data.file.path;
+    this.capacity = Math.floor(size / data.pageSize);
+    this.eviction = new Eviction(this.capacity, (frames) => this.writer?.write(frames));
+  }
+
+  get usedBytes(): number {
+    return (this.frames.length - this.unused.length) * this.pageSize;
+  }
+
+  /** Dirty pages go to this writer from now on. All jobs of the one before must have ended. */
+  writeThrough(writer: PageWriter): void {
+    this.writer = writer;
+    for (const frame of this.frames) frame.ticket = 0;
+  }
+
+  page(number: PageNumber): CacheFrame {
+    const frame = this.peek(number);
+    if (frame === undefined) return this.load(number);
+    this.hits++;
+    this.eviction.use(frame);
+    return frame;
+  }
+
+  /** The page's frame if it has one. This does not count as a use. */
+  peek(number: PageNumber): CacheFrame | undefined {
+    let frame = this.buckets[number & (this.buckets.length - 1)];
+    while (frame !== undefined && frame.holds !== number) frame = frame.chain;
+    return frame;
+  }
+
+  /** A frame for a page that is not in the cache and is about to be overwritten whole. Nothing is read. */
+  claim(number: PageNumber): CacheFrame {
+    const frame = this.takeFrame();
+    this.enter(frame, number);
+    return frame;
+  }
+
+  /** Forgets a page without writing it. */
+  discard(frame: CacheFrame): void {
+    this.leave(frame);
+    this.unused.push(frame);
+  }
+
+  waitForWrite(frame: CacheFrame): void {
+    this.writer?.wait(frame.ticket);
+  }
+
+  markChanged(): void {
+    this.version = (this.version + 1) & VERSION_MASK;
+  }
+
+  /** Sets the savepoint that holds the frame's earlier version; 0 unpins it. */
+  pin(frame: CacheFrame, savepoint: number): void {
+    if (frame.savepoint === 0) this.pinned++;
+    frame.savepoint = savepoint;
+    if (savepoint > 0) return;
+    this.pinned--;
+    this.eviction.readmit(frame);
+  }
+
+  dirtyFrames(): CacheFrame[] {
+    return this.frames.filter((frame) => frame.dirty);
+  }
+
+  /** Gives back the frames that a transaction took beyond the capacity, once it has ended. */
+  shrinkToCapacity(): void {
+    if (this.frames.length <= this.capacity) return;
+    const extra = new Set(this.frames.slice(this.capacity));
+    this.writer?.write([...extra].filter((frame) => frame.dirty));
+    for (const frame of extra) {
+      if (frame.holds === NO_PAGE) continue;
+      this.waitForWrite(frame);
+      this.leave(frame);
+    }
+    this.frames.length = this.capacity;
+    this.unused = this.unused.filter((frame) => !extra.has(frame));
+  }
+
+  /** Lets go of the memory, as a closed store may stay reachable for long. */
+  clear(): void {
+    this.buckets = [undefined];
+    this.frames = [];
+    this.unused = [];
+    this.eviction.clear();
+    this.markChanged();
+  }
+
+  private load(number: PageNumber): CacheFrame {
+    const frame = this.takeFrame();
+    try {
+      this.data.read(number, frame);
+    } catch (error) {
+      this.unused.push(frame);
+      throw error;
+    }
+    this.misses++;
+    this.enter(frame, number);
+    return frame;
+  }
+
+  private takeFrame(): CacheFrame {
+    if (this.unused.length === 0) {
+      const roomToEvict = this.frames.length - this.pinned >= Math.max(2 * RECENT_FETCHES, this.capacity >> 2);
+      if (this.frames.length >= this.capacity && roomToEvict) return this.evict();
+      this.addSlab();
+    }
+    return this.unused.pop() as CacheFrame;
+  }
+
+  private evict(): CacheFrame {
+    const frame = this.eviction.choose();
+    this.waitForWrite(frame);
+    this.leave(frame);
+    this.evictions++;
+    return frame;
+  }
+
+  /** Memory is taken as it is used. No slab straddles the capacity, so those beyond it can be given back. */
+  private addSlab(): void {
+    const { pageSize, frames, capacity } = this;
+    const toCapacity = frames.length < capacity ? capacity - frames.length : Math.max(1, frames.length - capacity);
+    const count = Math.min(Math.max(FIRST_SLAB_FRAMES, frames.length), MAX_SLAB_SIZE / pageSize, toCapacity);
+    const slab = Buffer.allocUnsafeSlow(count * pageSize);
+    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab.subarray(i * pageSize, (i + 1) * pageSize)));
+    this.unused = frames.slice(-count).reverse();
+    if (frames.length <= this.buckets.length) return;
+    this.buckets = new Array(2 ** Math.ceil(Math.log2(frames.length))).fill(undefined);
+    for (const frame of frames) if (frame.holds !== NO_PAGE) this.link(frame);
+  }
+
+  private link(frame: CacheFrame): void {
+    const bucket = frame.holds & (this.buckets.length - 1);
+    frame.chain = this.buckets[bucket];
+    this.buckets[bucket] = frame;
+  }
+
+  private enter(frame: CacheFrame, number: PageNumber): void {
+    frame.holds = number;
+    this.link(frame);
+    this.eviction.admit(frame);
+  }
+
+  private leave(frame: CacheFrame): void {
+    const bucket = frame.holds & (this.buckets.length - 1);
+    let before = this.buckets[bucket];
+    if (before === frame) this.buckets[bucket] = frame.chain;
+    else {
+      while (before !== undefined && before.chain !== frame) before = before.chain;
+      if (before !== undefined) before.chain = frame.chain;
+    }
+    frame.list?.remove(frame);
+    frame.holds = NO_PAGE;
+    frame.chain = undefined;
+    frame.dirty = false;
+    frame.ticket = 0;
+    this.markChanged();
+  }
+}

@@ -1,0 +1,89 @@
+import { UntornError } from '../base/error.js';
+import type { FailureLatch } from '../base/failure-latch.js';
+import type { Volume } from '../device/device.js';
+import type { Cache } from './cache.js';
+import type { Progress } from './progress.js';
+import type { Snapshots } from './snapshots.js';
+import { Task } from './task.js';
+import type { WriteSide } from './write-side.js';
+
+export interface TaskControl {
+  onProgress?: ((progress: Progress) => void) | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** An open, consistent store, in terms of pages and bytes. */
+export class Engine {
+  /** Absent if the store is open read-only. */
+  writeSide: WriteSide | undefined = undefined;
+  private readonly tasks = new Map<Task, Promise<unknown>>();
+  private released = false;
+
+  constructor(
+    readonly volume: Volume,
+    readonly folder: string,
+    readonly cache: Cache,
+    readonly snapshots: Snapshots,
+    readonly latch: FailureLatch,
+    /** Closes the files and unlocks. It is told whether the store was left clean. */
+    private readonly letGo: (clean: boolean) => void,
+  ) {
+    latch.onTrip(this.wakeTasks);
+  }
+
+  closedError(): UntornError {
+    return new UntornError('UNTORN_CLOSED', `The store at ${this.folder} is closed. Open it again to use it.`);
+  }
+
+  readonly wakeTasks = (): void => {
+    for (const task of this.tasks.keys()) task.wake();
+  };
+
+  async runTask({ signal, onProgress }: TaskControl, work: (task: Task) => Promise<void>): Promise<void> {
+    const check = (): void => {
+      if (this.released) throw this.closedError();
+      this.latch.check();
+      signal?.throwIfAborted();
+    };
+    check();
+    const task = new Task(this.volume.clock, check, onProgress);
+    signal?.addEventListener('abort', task.wake);
+    try {
+      const running = work(task);
+      this.tasks.set(task, running);
+      await running;
+    } finally {
+      signal?.removeEventListener('abort', task.wake);
+      this.tasks.delete(task);
+    }
+  }
+
+  /** Waits for running tasks, and does the bulk of the last checkpoint without blocking the event loop. */
+  async windDown(): Promise<void> {
+    // A task that calls `close` in its first step is listed only after that step.
+    await undefined;
+    await Promise.allSettled(this.tasks.values());
+    const side = this.writeSide;
+    if (side === undefined || this.released || this.latch.failure !== undefined) return;
+    await this.runTask({}, (task) => side.checkpointer.checkpoint(task));
+  }
+
+  /** Always unlocks. After a failure it writes nothing, so the next open recovers (invariant 10). */
+  close(): void {
+    if (this.released) return;
+    this.released = true;
+    this.snapshots.closeAll();
+    let clean = false;
+    try {
+      if (this.latch.failure === undefined) {
+        this.latch.guard(() => this.writeSide?.finish());
+        clean = true;
+      }
+    } finally {
+      this.writeSide?.close();
+      this.cache.clear();
+      this.wakeTasks();
+      this.letGo(clean);
+    }
+  }
+}

@@ -1,0 +1,76 @@
+/** Lays entries out afresh, with no garbage and under the longest prefix that they share. */
+import { commonLength, copyBytes, Scratch } from '../base/bytes.js';
+import { addEntry, entrySize, fitsInGap, keyLength, readKey, SIZE_MASK, valueAt, valueField } from './node.js';
+import { BRANCH_PAGE, draftPage, HEADER_SIZE, type Page } from './page.js';
+
+/** The entries of a page from slot `from` up to `to`. */
+export interface Span {
+  page: Page;
+  from: number;
+  to: number;
+}
+
+export function wholeSpan(page: Page): Span {
+  return { page, from: 0, to: page.count };
+}
+
+const prefix = new Scratch(64);
+const key = new Scratch(64);
+
+function narrowPrefix(other: Scratch): void {
+  prefix.length = commonLength(prefix.view, 0, other.view, 0, Math.min(prefix.length, other.length));
+}
+
+/** Leaves in `prefix` what all keys share. The spans are in key order, so their two ends decide. */
+function findPrefix(spans: Span[], newKey: Scratch | undefined): void {
+  const first = spans.find((span) => span.to > span.from);
+  const last = spans.findLast((span) => span.to > span.from);
+  prefix.length = 0;
+  if (first === undefined || last === undefined) return;
+  readKey(first.page, first.from, prefix);
+  readKey(last.page, last.to - 1, key);
+  narrowPrefix(key);
+  if (newKey !== undefined) narrowPrefix(newKey);
+}
+
+/** The bytes that a page of these spans would use, with one more entry if `newKey` is given. */
+export function packedSize(spans: Span[], newKey?: Scratch, newField = 0): number {
+  findPrefix(spans, newKey);
+  let size = HEADER_SIZE + prefix.length;
+  for (const { page, from, to } of spans) {
+    for (let slot = from; slot < to; slot++) {
+      size += entrySize(keyLength(page, slot), valueField(page, slot), prefix.length);
+    }
+  }
+  return newKey === undefined ? size : size + entrySize(newKey.length, newField, prefix.length);
+}
+
+/**
+ * A draft node that holds the spans, which must fit, and is otherwise like the first span's page. Its prefix
+ * suits `newKey` too. It lasts until the next call.
+ */
+export function pack(spans: Span[], newKey?: Scratch): Page {
+  const model = spans[0].page;
+  const draft = draftPage('pack', model.size);
+  draft.format(model.kind, { id: model.tree, encodings: model.encodings }, model.level);
+  if (model.kind === BRANCH_PAGE) draft.link = model.link;
+  findPrefix(spans, newKey);
+  copyBytes(prefix.view, 0, draft.view, HEADER_SIZE, prefix.length);
+  draft.gapStart += prefix.length;
+  for (const { page, from, to } of spans) {
+    for (let slot = from; slot < to; slot++) {
+      readKey(page, slot, key);
+      const field = valueField(page, slot);
+      const at = addEntry(draft, draft.count, key.view, 0, key.length, field);
+      copyBytes(page.view, valueAt(page, slot), draft.view, at, field & SIZE_MASK);
+    }
+  }
+  return draft;
+}
+
+/** Whether the page can take one more entry, as it stands or packed. */
+export function hasRoom(page: Page, newKey: Scratch, field: number): boolean {
+  return (
+    fitsInGap(page, newKey.view, 0, newKey.length, field) || packedSize([wholeSpan(page)], newKey, field) <= page.size
+  );
+}

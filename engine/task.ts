@@ -1,0 +1,50 @@
+import { Deferred } from '../base/deferred.js';
+import type { Clock } from '../device/device.js';
+import type { Progress } from './progress.js';
+
+/** Long work that runs in steps between other calls: a checkpoint, a compaction or a backup. */
+export class Task {
+  private waiting: Deferred | undefined = undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    /** Throws if the work must stop. */
+    readonly check: () => void,
+    private onProgress: ((progress: Progress) => void) | undefined,
+  ) {}
+
+  report(done: number, total: number): void {
+    this.onProgress?.({ done, total });
+    this.check();
+  }
+
+  /** Waits until something has happened that the task may care about. */
+  async nextEvent(): Promise<void> {
+    this.waiting = new Deferred();
+    await this.waiting.promise;
+    this.check();
+  }
+
+  /** Lets the event loop turn. */
+  async pause(): Promise<void> {
+    const timer = this.clock.setTimer(0, true, this.wake);
+    try {
+      await this.nextEvent();
+    } finally {
+      timer.cancel();
+    }
+  }
+
+  readonly wake = (): void => this.waiting?.resolve();
+
+  /** The same task, for a part of the work whose own progress is not reported. */
+  async quietly(work: (task: Task) => Promise<void>): Promise<void> {
+    const { onProgress } = this;
+    this.onProgress = undefined;
+    try {
+      await work(this);
+    } finally {
+      this.onProgress = onProgress;
+    }
+  }
+}

@@ -1,0 +1,192 @@
+import { MIB, Scratch } from '../base/bytes.js';
+import { UntornError } from '../base/error.js';
+import type { FailureLatch } from '../base/failure-latch.js';
+import type { Log } from '../wal/log.js';
+import type { Cache } from './cache.js';
+import type { CacheFrame } from './cache-frame.js';
+import { MAX_TRANSACTION_SIZE } from './limits.js';
+import type { Page, PageNumber } from './page.js';
+import { PageError } from './page-error.js';
+import type { Protection } from './protection.js';
+import {
+  appendBytes,
+  appendInsert,
+  appendLink,
+  appendRemove,
+  appendWholePage,
+  applyRecord,
+  BUILD,
+  IMAGE,
+  OVERWRITE,
+  PATCH,
+} from './record.js';
+import { Savepoints } from './savepoints.js';
+import type { Snapshots } from './snapshots.js';
+
+const KEPT_RECORD_CAPACITY = 8 * MIB;
+
+/**
+ * The one writer. Every change to a page follows the same procedure:
+ *
+ *   1. keep the page's earlier version, for rollback and for snapshots;
+ *   2. log an image of it, if the protection asks for one;
+ *   3. append the record;
+ *   4. apply that record to the page.
+ *
+ * Records stay here, and changed pages stay pinned, until the commit (invariant 3).
+ */
+export class Transaction {
+  readonly records = new Scratch(1024);
+  readonly savepoints: Savepoints;
+  /** Images logged since open, and their bytes. */
+  images = 0;
+  imageBytes = 0;
+  /** No page below this one is free. */
+  searchFreeFrom: PageNumber = 0;
+  private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
+  private readonly word = new Scratch(4);
+
+  constructor(
+    readonly cache: Cache,
+    private readonly log: Log,
+    private readonly protection: Protection,
+    private readonly snapshots: Snapshots,
+    private readonly latch: FailureLatch,
+    private readonly compressImages: boolean,
+  ) {
+    this.savepoints = new Savepoints(cache);
+  }
+
+  begin(): void {
+    this.marks.push({ records: this.records.length, images: this.images, imageBytes: this.imageBytes });
+    this.savepoints.begin();
+  }
+
+  release(): void {
+    this.marks.pop();
+    this.savepoints.release();
+  }
+
+  rollBack(): void {
+    const [mark] = this.marks.splice(-1);
+    this.records.length = mark.records;
+    this.images = mark.images;
+    this.imageBytes = mark.imageBytes;
+    this.searchFreeFrom = 0;
+    this.cache.catalogVersion++;
+    this.savepoints.rollBack();
+  }
+
+  /** Runs a change of several steps in a savepoint, since any step may meet a damaged page. */
+  atomically<T>(change: () => T): T {
+    this.begin();
+    let result: T;
+    try {
+      result = change();
+    } catch (error) {
+      this.rollBack();
+      throw error;
+    }
+    this.release();
+    return result;
+  }
+
+  /** Hands the records to the log, once no savepoint is open, and tells whether there were any. */
+  commit(): boolean {
+    const changed = this.records.length > 0;
+    if (changed) this.log.append(this.records);
+    this.records.clear(KEPT_RECORD_CAPACITY);
+    this.cache.shrinkToCapacity();
+    return changed;
+  }
+
+  /** Call before a write of this many bytes, which will be held both as records and as pages. */
+  admit(bytes: number): void {
+    if (this.savepoints.depth === 0 && this.records.length > 0) {
+      // Such as by a stack overflow. The page may be half changed, and only a recovery can put it right.
+      throw this.latch.trip(new Error(`A write to ${this.cache.path} was interrupted halfway.`));
+    }
+    const size = this.records.length + this.savepoints.changedPages * this.cache.pageSize + 2 * bytes;
+    if (size <= MAX_TRANSACTION_SIZE) return;
+    throw new UntornError(
+      'UNTORN_TRANSACTION_TOO_LARGE',
+      `A transaction may hold ${MAX_TRANSACTION_SIZE} bytes of records and changed pages, and this write would ` +
+        `make it ${size}. Split it into several transactions.`,
+    );
+  }
+
+  insert(frame: CacheFrame, slot: number, key: Scratch, value: Scratch, field: number): void {
+    const at = this.prepare(frame);
+    appendInsert(this.records, frame.holds, slot, key, value, field);
+    this.apply(frame, at);
+  }
+
+  overwrite(frame: CacheFrame, slot: number, value: Scratch): void {
+    const at = this.prepare(frame);
+    appendBytes(this.records, OVERWRITE, frame.holds, slot, value);
+    this.apply(frame, at);
+  }
+
+  remove(frame: CacheFrame, from: number, to: number): void {
+    const at = this.prepare(frame);
+    appendRemove(this.records, frame.holds, from, to);
+    this.apply(frame, at);
+  }
+
+  setLink(frame: CacheFrame, link: PageNumber): void {
+    const at = this.prepare(frame);
+    appendLink(this.records, frame.holds, link);
+    this.apply(frame, at);
+  }
+
+  /** Sets a 32-bit word of the meta page or of a free map. */
+  patch(page: PageNumber, offset: number, value: number): void {
+    const frame = this.cache.page(page);
+    this.word.view.setUint32(0, value, true);
+    this.word.length = 4;
+    const at = this.prepare(frame);
+    appendBytes(this.records, PATCH, page, offset, this.word);
+    this.apply(frame, at);
+  }
+
+  /** Gives a page new content, inside a savepoint. The record is the whole page, so it needs no image. */
+  build(page: PageNumber, content: Page): void {
+    const at = this.records.length;
+    // First, as `content` may be a cached page that the fetches below evict.
+    appendWholePage(this.records, BUILD, page, content, false);
+    if (this.cache.peek(page) === undefined && !this.snapshots.needs(page)) {
+      const frame = this.cache.claim(page);
+      this.savepoints.keepAbsence(frame);
+      this.apply(frame, at);
+    } else {
+      const frame = this.cache.page(page);
+      this.keepEarlierVersion(frame);
+      this.apply(frame, at);
+    }
+  }
+
+  private keepEarlierVersion(frame: CacheFrame): void {
+    this.savepoints.keep(frame);
+    if (this.snapshots.views.length > 0) this.snapshots.preserve(frame.holds, frame);
+  }
+
+  /** Steps 1 and 2. Returns where the record will start. */
+  private prepare(frame: CacheFrame): number {
+    this.keepEarlierVersion(frame);
+    if (this.protection.needsImage(frame.holds, frame.lsn)) {
+      const start = this.records.length;
+      appendWholePage(this.records, IMAGE, frame.holds, frame, this.compressImages);
+      this.images++;
+      this.imageBytes += this.records.length - start;
+    }
+    return this.records.length;
+  }
+
+  private apply(frame: CacheFrame, at: number): void {
+    frame.dirty = true;
+    this.cache.markChanged();
+    if (!applyRecord(frame, this.records, at, this.log.end + this.records.length)) {
+      throw new PageError(this.cache.path, frame.holds, 'is not what the pages that lead to it say');
+    }
+  }
+}
