@@ -1,0 +1,69 @@
+/** Making a store. A power cut at any point leaves a folder that is either a whole store or known to be none. */
+import { join } from 'node:path';
+import { copyBytes } from '../base/bytes.js';
+import type { OpenMode, Volume } from '../device/device.js';
+import { syncAncestors, withFile, writeFile } from '../device/files.js';
+import { CATALOG, catalogEntry, MAIN_TREE_ID, MAIN_TREE_NAME, nameKey } from '../engine/catalog.js';
+import { type ControlState, closedState, encodeControl } from '../engine/control.js';
+import { formatFreeMap } from '../engine/free-map.js';
+import type { PageSize } from '../engine/limits.js';
+import { META_END, NEXT_TREE_ID, PAGE_COUNT, STORE_ID } from '../engine/meta.js';
+import { addEntry } from '../engine/node.js';
+import { LEAF_PAGE, META_PAGE, NO_OWNER, Page } from '../engine/page.js';
+import { CONTROL, CONTROL_OF_NEW_STORE, DATA } from './store-folder.js';
+
+/** The meta page, the first free map, the catalog and the empty main tree. */
+function firstPages(storeId: number, pageSize: PageSize, encodings: number): Page[] {
+  const pages = Array.from({ length: 4 }, () => Page.allocate(pageSize));
+  const [meta, map, catalog, main] = pages;
+  const mainTree = { id: MAIN_TREE_ID, root: pages.indexOf(main), encodings };
+  meta.format(META_PAGE, NO_OWNER, 0);
+  meta.gapStart = META_END;
+  meta.view.setUint32(STORE_ID, storeId, true);
+  meta.view.setUint32(PAGE_COUNT, pages.length, true);
+  meta.view.setUint32(NEXT_TREE_ID, MAIN_TREE_ID + 1, true);
+  formatFreeMap(map);
+  catalog.format(LEAF_PAGE, CATALOG, 0);
+  const name = nameKey(MAIN_TREE_NAME);
+  const entry = catalogEntry(mainTree);
+  copyBytes(entry.view, 0, catalog.view, addEntry(catalog, 0, name.view, 0, name.length, entry.length), entry.length);
+  main.format(LEAF_PAGE, mainTree, 0);
+  for (const [number, page] of pages.entries()) {
+    page.number = number;
+    page.seal(storeId);
+  }
+  return pages;
+}
+
+/** Marks the folder as unfinished, durably, and only then makes the empty data file. */
+export function beginStore(volume: Volume, folder: string, marker: string): void {
+  volume.open(join(folder, marker), 'create').close();
+  volume.syncFolder(folder);
+  syncAncestors(volume, folder);
+  volume.open(join(folder, DATA), 'create').close();
+}
+
+/** Turns the marker into the control file. The data file must be synced. */
+export function finishStore(volume: Volume, folder: string, marker: string, state: ControlState): void {
+  writeFile(volume, join(folder, marker), encodeControl(state));
+  volume.syncFolder(folder);
+  volume.rename(join(folder, marker), join(folder, CONTROL));
+  volume.syncFolder(folder);
+}
+
+export function createStore(
+  volume: Volume,
+  folder: string,
+  pageSize: PageSize,
+  encodings: number,
+  mode: OpenMode,
+): void {
+  const storeId = volume.random();
+  beginStore(volume, folder, CONTROL_OF_NEW_STORE);
+  withFile(volume, join(folder, DATA), mode, (data) => {
+    for (const page of firstPages(storeId, pageSize, encodings))
+      data.write(page.bytes, 0, pageSize, page.number * pageSize);
+    data.sync();
+  });
+  finishStore(volume, folder, CONTROL_OF_NEW_STORE, closedState(storeId, pageSize, 0, 0));
+}

@@ -1,0 +1,92 @@
+/**
+ * From the files that a crash left to a data file that holds every commit. Until the caller records a new log in
+ * the control file, the old log and redo points stand, so a cut at any point just starts it again (invariant 11).
+ */
+import { join } from 'node:path';
+import { corrupt } from '../base/error.js';
+import type { FailureLatch } from '../base/failure-latch.js';
+import type { Volume } from '../device/device.js';
+import { replaceWithFreshCopy } from '../device/files.js';
+import type { Cache } from '../engine/cache.js';
+import type { ControlState } from '../engine/control.js';
+import { Doublewrite } from '../engine/doublewrite.js';
+import { PageWriter } from '../engine/page-writer.js';
+import { AtomicWrites, NoProtection, type Protection } from '../engine/protection.js';
+import { RedoPoints } from '../engine/redo-points.js';
+import type { Lsn } from '../wal/frame.js';
+import type { SyncedLog } from '../wal/log.js';
+import { measureLog } from '../wal/log-reader.js';
+import { type LogFolder, MAX_SEGMENT_SIZE, segmentPath } from '../wal/segment.js';
+import { checkDataIdentity } from './data-check.js';
+import { repairFromDoublewrite } from './doublewrite-repair.js';
+import { type RecoveryStats, Redo } from './redo.js';
+import { DOUBLEWRITE, WAL } from './store-folder.js';
+
+/** A log that is only being read is all on disk. */
+export const FINISHED_LOG: SyncedLog = { reach: () => true, syncTo: () => {} };
+
+export function logFolderOf(volume: Volume, folder: string, state: ControlState): LogFolder {
+  return { volume, path: join(folder, WAL), storeId: state.storeId, generation: state.generation };
+}
+
+export interface Crashed {
+  volume: Volume;
+  folder: string;
+  state: ControlState;
+  cache: Cache;
+  latch: FailureLatch;
+  /** Whether the data file is open for atomic writes. */
+  atomic: boolean;
+}
+
+/** Recovery's own writes can tear. Images in the log cover them; without images something else must. */
+function protectionFor({ volume, folder, state, atomic }: Crashed): Protection {
+  if (atomic) return new AtomicWrites();
+  return state.protection === 'full-page-writes'
+    ? new NoProtection()
+    : new Doublewrite(volume, join(folder, DOUBLEWRITE));
+}
+
+/** Returns where the log ended. */
+export function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
+  const { volume, folder, state, cache, latch } = crashed;
+  const { data } = cache;
+  const started = volume.clock.now();
+  const log = logFolderOf(volume, folder, state);
+  const redoPoints = new RedoPoints(state.redoPoints);
+
+  // First only read, so that a store which is refused stays as it was.
+  const { end, lastSegment, bytes } = measureLog(log, state.start);
+  if (end < redoPoints.of(0)) {
+    throw corrupt(
+      `The log in ${log.path} ends at LSN ${end}, before its last checkpoint: it is damaged or an older copy`,
+    );
+  }
+  data.logEnd = () => end;
+  checkDataIdentity(data, state);
+
+  // No page may reach the disk ahead of the log that changed it (invariant 2).
+  if (lastSegment !== undefined) replaceWithFreshCopy(volume, segmentPath(log.path, lastSegment), MAX_SEGMENT_SIZE);
+  const doublewriteRestored = repairFromDoublewrite(volume, join(folder, DOUBLEWRITE), data, redoPoints);
+
+  const writer = new PageWriter(volume, data, protectionFor(crashed), FINISHED_LOG, latch);
+  const redo = new Redo(cache, redoPoints, log, state.start, end);
+  try {
+    cache.writeThrough(writer);
+    for (const _reached of redo.run());
+    writer.write(cache.dirtyFrames());
+    writer.wait(writer.sync());
+  } finally {
+    writer.close();
+  }
+  const stats: RecoveryStats = {
+    ran: true,
+    records: redo.records,
+    logBytes: bytes,
+    imagesRestored: redo.images,
+    doublewriteRestored,
+    pagesRead: cache.misses,
+    milliseconds: volume.clock.now() - started,
+  };
+  return { end, stats };
+}
