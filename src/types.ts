@@ -14,7 +14,11 @@ export type OrderedKey = number | string | readonly (number | string)[];
 export type KeyOf<E extends KeyEncoding> = E extends 'binary' ? Uint8Array : E extends 'ordered' ? OrderedKey : string;
 
 /** The value type of an encoding. `V` is the caller's own type, for `'msgpack'` and `'json'`. */
-export type ValueOf<E extends ValueEncoding, V> = E extends 'binary' ? Uint8Array : E extends 'utf8' ? string : V;
+export type ValueOf<E extends ValueEncoding, V> = [E] extends ['binary']
+  ? Uint8Array
+  : [E] extends ['utf8']
+    ? string
+    : V;
 
 /** The value type where none is named: like `JSON.parse`, the store cannot know what it holds. */
 export type Untyped = ReturnType<typeof JSON.parse>;
@@ -127,10 +131,14 @@ export interface Tree<K, V> extends Reader<K, V> {
 /** A frozen view of the whole store. Close it when done: it keeps the earlier version of each page that changes. */
 export interface Snapshot<K, V> extends Reader<K, V>, Disposable {
   /** A named tree as it was. One that did not exist reads as empty. */
-  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
     name: string,
     options?: TreeOptions<KE, VE>,
   ): Reader<KeyOf<KE>, ValueOf<VE, TV>>;
+  /** A named tree whose keys are numbers, strings and tuples of them. */
+  tree<TV>(name: string, options: TreeOptions<'ordered'>): Reader<OrderedKey, TV>;
+  /** A named tree whose keys are bytes. */
+  tree<TV>(name: string, options: TreeOptions<'binary'>): Reader<Uint8Array, TV>;
   treeNames(): string[];
   /** Safe to call twice. */
   close(): void;
@@ -162,10 +170,14 @@ export interface Stats {
 /** An open store. Its own read and write calls work on its main tree. */
 export interface Store<K = string, V = Untyped> extends Tree<K, V>, Disposable, AsyncDisposable {
   /** A named key space, made if it is missing. */
-  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
     name: string,
     options?: TreeOptions<KE, VE>,
   ): Tree<KeyOf<KE>, ValueOf<VE, TV>>;
+  /** A named tree whose keys are numbers, strings and tuples of them. */
+  tree<TV>(name: string, options: TreeOptions<'ordered'>): Tree<OrderedKey, TV>;
+  /** A named tree whose keys are bytes. */
+  tree<TV>(name: string, options: TreeOptions<'binary'>): Tree<Uint8Array, TV>;
   /** The names of the named trees, in byte order. */
   treeNames(): string[];
   /** Deletes a named tree with all that it holds, and tells whether it was there. */

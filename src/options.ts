@@ -1,0 +1,82 @@
+import { KIB, MIB } from '../base/bytes.js';
+import type { Device } from '../device/device.js';
+import { fileSystem } from '../device/real/file-system.js';
+import type { TaskControl } from '../engine/engine.js';
+import { MAX_STRIPES, PAGE_SIZES } from '../engine/limits.js';
+import { PROTECTION_NAMES } from '../engine/protection.js';
+import type { EngineSettings } from '../recovery/open-engine.js';
+import { fieldsOf, flag, oneOf, wholeNumber, wrongArgument } from './arguments.js';
+import { encodingsTag, KEY_ENCODINGS, VALUE_ENCODINGS } from './encodings/encodings.js';
+import type { TreeOptions } from './types.js';
+
+const TREE_FIELDS = ['keyEncoding', 'valueEncoding'];
+export const OPEN_FIELDS = [
+  ...TREE_FIELDS,
+  'pageSize',
+  'cacheSize',
+  'snapshotBudget',
+  'protection',
+  'durability',
+  'checkpoint',
+  'imageCompression',
+  'readOnly',
+  'createIfMissing',
+  'device',
+];
+
+export interface Settings extends EngineSettings {
+  mainTree: TreeOptions;
+  relaxed: boolean;
+}
+
+function encodingsIn(fields: Record<string, unknown>): TreeOptions {
+  return {
+    keyEncoding: oneOf(fields.keyEncoding, 'The option keyEncoding', KEY_ENCODINGS),
+    valueEncoding: oneOf(fields.valueEncoding, 'The option valueEncoding', VALUE_ENCODINGS),
+  };
+}
+
+function deviceIn(value: unknown): Device {
+  if (value === undefined) return fileSystem;
+  if (typeof (value as Partial<Device> | null)?.connect === 'function') return value as Device;
+  throw wrongArgument('The option device', 'a SimulatedDevice', value);
+}
+
+export function parseOpenOptions(options: unknown): Settings {
+  const fields = fieldsOf(options, 'The options', OPEN_FIELDS);
+  const checkpoint = fieldsOf(fields.checkpoint, 'The option checkpoint', ['interval', 'maxWalSize', 'stripes']);
+  const mainTree = encodingsIn(fields);
+  return {
+    mainTree,
+    encodings: encodingsTag(mainTree),
+    device: deviceIn(fields.device),
+    pageSize: oneOf(fields.pageSize, 'The option pageSize', PAGE_SIZES),
+    cacheSize: wholeNumber(fields.cacheSize, 'The option cacheSize', 256 * KIB) ?? 64 * MIB,
+    snapshotBudget: wholeNumber(fields.snapshotBudget, 'The option snapshotBudget', 0) ?? 64 * MIB,
+    protection: oneOf(fields.protection, 'The option protection', [...PROTECTION_NAMES, 'auto'] as const),
+    relaxed: oneOf(fields.durability, 'The option durability', ['commit', 'relaxed']) === 'relaxed',
+    checkpoint: {
+      interval: wholeNumber(checkpoint.interval, 'The option checkpoint.interval', 1) ?? 60_000,
+      maxWalSize: wholeNumber(checkpoint.maxWalSize, 'The option checkpoint.maxWalSize', MIB),
+      stripes: wholeNumber(checkpoint.stripes, 'The option checkpoint.stripes', 1, MAX_STRIPES) ?? 16,
+    },
+    imageCompression: flag(fields.imageCompression, 'The option imageCompression') ?? false,
+    readOnly: flag(fields.readOnly, 'The option readOnly') ?? false,
+    createIfMissing: flag(fields.createIfMissing, 'The option createIfMissing') ?? true,
+  };
+}
+
+export function parseTreeOptions(options: unknown): TreeOptions {
+  return encodingsIn(fieldsOf(options, "A tree's options", TREE_FIELDS));
+}
+
+export function parseTaskOptions(options: unknown): TaskControl {
+  const { onProgress, signal } = fieldsOf(options, 'The options', ['onProgress', 'signal']);
+  if (onProgress !== undefined && typeof onProgress !== 'function') {
+    throw wrongArgument('The option onProgress', 'a function', onProgress);
+  }
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw wrongArgument('The option signal', 'an AbortSignal', signal);
+  }
+  return { onProgress: onProgress as TaskControl['onProgress'], signal };
+}

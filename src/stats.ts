@@ -1,0 +1,32 @@
+import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/meta.js';
+import type { OpenedEngine } from '../recovery/open-engine.js';
+import type { Stats } from './types.js';
+
+export function gatherStats({ engine, protection, recovery }: OpenedEngine): Stats {
+  const { cache, snapshots, writeSide: side } = engine;
+  return {
+    protection: protection.name,
+    protectionReason: protection.reason,
+    pageSize: cache.pageSize,
+    pages: readMeta(cache, PAGE_COUNT),
+    freePages: readMeta(cache, FREE_COUNT),
+    cache: {
+      size: cache.size,
+      used: cache.usedBytes,
+      hits: cache.hits,
+      misses: cache.misses,
+      evictions: cache.evictions,
+    },
+    checkpoints: side?.checkpointer.rounds ?? 0,
+    wal: {
+      bytes: side?.log.bytes ?? 0,
+      imageBytes: side?.transaction.imageBytes ?? 0,
+      images: side?.transaction.images ?? 0,
+      syncs: side?.log.syncs ?? 0,
+      size: side?.log.segments.size ?? 0,
+    },
+    written: { data: side?.pages.dataBytes ?? 0, doublewrite: side?.pages.doublewriteBytes ?? 0 },
+    snapshots: { open: snapshots.views.reduce((sum, view) => sum + view.users, 0), bytes: snapshots.bytes },
+    recovery: { ...recovery },
+  };
+}

@@ -1,0 +1,138 @@
+import { Scratch } from '../base/bytes.js';
+import { UntornError } from '../base/error.js';
+import { findTree, listTrees, MAIN_TREE_NAME } from '../engine/catalog.js';
+import { Cursor, countRange } from '../engine/cursor.js';
+import { descend, type TreeRoot } from '../engine/descent.js';
+import { maxKeySize } from '../engine/limits.js';
+import { search } from '../engine/node.js';
+import type { PageSource } from '../engine/page.js';
+import { wrongArgument } from './arguments.js';
+import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from './encodings/encodings.js';
+import { TreeCoding } from './encodings/tree-coding.js';
+import { parseTreeOptions } from './options.js';
+import { parseRange } from './range.js';
+import { type Gate, RangeIterator, type Yields } from './range-iterator.js';
+import type { KeyEncoding, Range, Reader, ValueEncoding } from './types.js';
+
+/** Which tree a handle stands for. It goes by name, so it outlives a drop, a rollback and a compaction. */
+export interface TreeIdentity {
+  name: string;
+  /** The encodings that the tree has, or will get when it is made. */
+  encodings: Encodings;
+  /** Gives the stored bytes, whatever the encodings. */
+  raw?: boolean;
+}
+
+export function checkTreeName(name: unknown, source: PageSource): asserts name is string {
+  if (typeof name !== 'string' || name === MAIN_TREE_NAME || !name.isWellFormed()) {
+    throw wrongArgument("A tree's name", 'a well-formed string that is not empty', name);
+  }
+  const limit = maxKeySize(source.pageSize);
+  if (Buffer.byteLength(name) > limit)
+    throw new UntornError('UNTORN_KEY_TOO_LARGE', `A tree's name may take ${limit} bytes. Use a shorter one.`);
+}
+
+export function identifyTree(source: PageSource, name: unknown, options: unknown): TreeIdentity {
+  checkTreeName(name, source);
+  const asked = parseTreeOptions(options);
+  const tree = findTree(source, name);
+  return {
+    name,
+    encodings: tree === undefined ? encodingsOf(encodingsTag(asked)) : agreedEncodings(tree.encodings, asked, name),
+  };
+}
+
+export function namedTrees(source: PageSource): string[] {
+  return listTrees(source).filter((name) => name !== MAIN_TREE_NAME);
+}
+
+const RAW: Encodings = { keyEncoding: 'binary', valueEncoding: 'binary' };
+const lookupKey = new Scratch(256);
+
+/** The read calls, over the cache or over a snapshot. A tree that does not exist reads as empty. */
+export class TreeReader<K, V> implements Reader<K, V> {
+  protected readonly coding: TreeCoding<K, V>;
+  private root: TreeRoot | undefined = undefined;
+  private catalogVersion = -1;
+
+  constructor(
+    private readonly gate: Gate,
+    protected readonly source: PageSource,
+    protected readonly identity: TreeIdentity,
+  ) {
+    this.coding = new TreeCoding(identity.raw ? RAW : identity.encodings, source);
+  }
+
+  get keyEncoding(): KeyEncoding {
+    return this.coding.encodings.keyEncoding;
+  }
+
+  get valueEncoding(): ValueEncoding {
+    return this.coding.encodings.valueEncoding;
+  }
+
+  get(key: K): V | undefined {
+    this.gate.check();
+    const bytes = this.coding.writeKey(key, lookupKey);
+    const tree = this.findRoot();
+    if (tree === undefined) return undefined;
+    const leaf = descend(this.source, tree, bytes, 0);
+    const slot = search(leaf, bytes);
+    return slot < 0 ? undefined : this.coding.readValue(leaf, slot);
+  }
+
+  has(key: K): boolean {
+    this.gate.check();
+    const bytes = this.coding.writeKey(key, lookupKey);
+    const tree = this.findRoot();
+    return tree !== undefined && search(descend(this.source, tree, bytes, 0), bytes) >= 0;
+  }
+
+  count(range?: Range<K>): number {
+    this.gate.check();
+    const parsed = parseRange(range, this.coding);
+    const tree = this.findRoot();
+    return tree === undefined ? 0 : countRange(this.source, tree, parsed, parsed.limit);
+  }
+
+  entries(range?: Range<K>): IterableIterator<[K, V]> {
+    return this.iterate(range, 'entries');
+  }
+
+  keys(range?: Range<K>): IterableIterator<K> {
+    return this.iterate(range, 'keys');
+  }
+
+  values(range?: Range<K>): IterableIterator<V> {
+    return this.iterate(range, 'values');
+  }
+
+  [Symbol.iterator](): IterableIterator<[K, V]> {
+    return this.entries();
+  }
+
+  /** Keeps `console.log(db)` from printing the engine. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return { untorn: this.source.path, tree: this.identity.name, ...this.coding.encodings };
+  }
+
+  protected findRoot(): TreeRoot | undefined {
+    if (this.catalogVersion !== this.source.catalogVersion) {
+      const { name, encodings } = this.identity;
+      this.root = findTree(this.source, name);
+      // It may have been dropped and made again with other encodings.
+      if (this.root !== undefined) agreedEncodings(this.root.encodings, encodings, name);
+      this.catalogVersion = this.source.catalogVersion;
+    }
+    return this.root;
+  }
+
+  protected readonly rootFinder = (): TreeRoot | undefined => this.findRoot();
+
+  private iterate<T>(range: Range<K> | undefined, yields: Yields): IterableIterator<T> {
+    this.gate.check();
+    const parsed = parseRange(range, this.coding);
+    const cursor = new Cursor(this.source, this.rootFinder, parsed, parsed.reverse);
+    return new RangeIterator<K, V, T>(this.gate, cursor, this.coding, yields, parsed.limit);
+  }
+}
