@@ -1,6 +1,34 @@
 #!/usr/bin/env node
+import { addBackupCommand } from './commands/backup.js';
+import { addCompactCommand } from './commands/compact.js';
+import { addDeleteCommand } from './commands/delete.js';
+import { addDumpCommand } from './commands/dump.js';
+import { addExportCommand } from './commands/export.js';
+import { addGetCommand } from './commands/get.js';
+import { addImportCommand } from './commands/import.js';
+import { addLoadCommand } from './commands/load.js';
 import { addProbeCommand } from './commands/probe.js';
+import { addPutCommand } from './commands/put.js';
+import { addRecoverCommand } from './commands/recover.js';
+import { addScanCommand } from './commands/scan.js';
+import { addStatsCommand } from './commands/stats.js';
+import { addVerifyCommand } from './commands/verify.js';
 import { runProgram } from './program.js';
 
 // In the order that `untorn --help` lists them.
-await runProgram(process.argv.slice(2), [addProbeCommand]);
+await runProgram(process.argv.slice(2), [
+  addImportCommand,
+  addExportCommand,
+  addGetCommand,
+  addPutCommand,
+  addDeleteCommand,
+  addScanCommand,
+  addVerifyCommand,
+  addStatsCommand,
+  addRecoverCommand,
+  addBackupCommand,
+  addCompactCommand,
+  addDumpCommand,
+  addLoadCommand,
+  addProbeCommand,
+]);

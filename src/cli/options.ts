@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { KEY_ENCODINGS, VALUE_ENCODINGS } from '../encodings/encodings.js';
 import type { OpenOptions } from '../types.js';
 
 /** What the options below parse to. Each is absent unless given, so that the store's own setting stands. */
@@ -7,8 +8,6 @@ export interface StoreFlags extends Pick<OpenOptions, 'protection' | 'pageSize' 
   json?: boolean | undefined;
 }
 
-export const KEY_ENCODINGS = ['utf8', 'binary', 'ordered'] as const;
-export const VALUE_ENCODINGS = ['msgpack', 'utf8', 'json', 'binary'] as const;
 const PROTECTIONS = ['full-page-writes', 'doublewrite', 'atomic', 'auto', 'none'] as const;
 
 export function jsonOption(): Option {
