@@ -29,7 +29,7 @@ export function prepare(stores: readonly StoreName[], build: boolean): void {
   if (wantsPeers && spawnSync(process.execPath, ['-e', LOAD_PEERS], { cwd: HERE }).status !== 0) {
     run('Installing the peers. SQLite may compile for a few minutes.', 'npm ci', HERE);
   }
-  if (build && stores.includes('untorn')) run('Building untorn.', 'npm run --silent build', ROOT);
+  if (build && stores.includes('untorn')) run('Building untorn.', 'npm run --silent build:js', ROOT);
   run('Compiling the benchmark.', 'npx --no -- tsc -p bench/peers', ROOT);
 }
 

@@ -1,0 +1,58 @@
+/** The package's JavaScript. It is bundled because Node's loader takes about a millisecond for each file. */
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type BuildOptions, build, type Plugin } from 'esbuild';
+import { type BuiltFile, DIST, ENTRY_POINTS, ROOT } from '../layout.js';
+
+const COMMON = {
+  absWorkingDir: ROOT,
+  outdir: DIST,
+  bundle: true,
+  packages: 'external',
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  sourcemap: true,
+  write: false,
+} satisfies BuildOptions;
+
+/**
+ * esbuild makes a chunk for each set of entry points that share a module. Once they all import the whole library, it
+ * stays in one chunk, and `import 'untorn'` reads two files.
+ */
+const libraryInOneChunk: Plugin = {
+  name: 'library-in-one-chunk',
+  setup(bundler) {
+    const library = JSON.stringify(join(ROOT, 'src/index.ts'));
+    bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      if (!['simulator.ts', 'cli'].some((part) => path.startsWith(join(ROOT, 'src', part)))) return undefined;
+      return { contents: `${await readFile(path, 'utf8')}\nimport ${library};\n`, loader: 'ts' };
+    });
+  },
+};
+
+/** To `import` a CommonJS package, Node first compiles a lexer to find its exports. `require` has no need of that. */
+const requireChecksum: Plugin = {
+  name: 'require-checksum',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^crc-32$/ }, ({ path }) => ({ path, namespace: 'required' }));
+    bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `import { createRequire } from 'node:module'; export default createRequire(import.meta.url)('${path}');`,
+    }));
+  },
+};
+
+export async function bundle(): Promise<BuiltFile[]> {
+  const results = await Promise.all([
+    build({
+      ...COMMON,
+      entryPoints: [...Object.values(ENTRY_POINTS), 'src/cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
+      splitting: true,
+      chunkNames: 'src/[name]-[hash]',
+      plugins: [libraryInOneChunk, requireChecksum],
+    }),
+    // The library's chunk starts the I/O thread from the file beside it.
+    build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),
+  ]);
+  return results.flatMap((result) => result.outputFiles.map(({ path, text }) => ({ path, text })));
+}

@@ -1,0 +1,16 @@
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const DIST = join(ROOT, 'dist');
+
+/** What users import, and its file without the suffix: under the root for the source, under `dist/` when built. */
+export const ENTRY_POINTS: Record<string, string> = {
+  untorn: 'src/index',
+  'untorn/simulator': 'src/simulator',
+};
+
+export interface BuiltFile {
+  path: string;
+  text: string;
+}
