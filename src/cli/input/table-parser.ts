@@ -64,8 +64,10 @@ export class TableParser implements RowParser<TableRow> {
     throw rowTooLarge(this.line, this.rules.maxSize);
   }
 
-  end(): Promise<void> {
-    return this.feed((done) => this.csv.end(this.heldText, done));
+  async end(): Promise<void> {
+    await this.feed((done) => this.csv.end(this.heldText, done));
+    if (this.names || this.layout.headerLine === 1) return;
+    throw new InputError(this.layout.headerLine, 'The file ends before its header. Check --header-line.');
   }
 
   async abandon(): Promise<void> {
@@ -112,6 +114,12 @@ export class TableParser implements RowParser<TableRow> {
 
   private takeHeader(cells: string[]): void {
     const names = cells.map((cell) => cell.trim());
+    if (names.some((name) => name.includes('\0'))) {
+      throw new InputError(
+        this.line,
+        'The header holds zero bytes. If this is text, name its encoding with --encoding.',
+      );
+    }
     const seen = new Set<string>();
     for (const name of names.map((name, column) => name || unnamedColumn(column))) {
       if (seen.has(name)) {

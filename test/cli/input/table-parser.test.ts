@@ -125,3 +125,11 @@ test.each([20, 33, 1000])('reads on after a cell of many lines that comes in chu
   expect(values).toEqual([{ a: '1', b: cell }, ...Array(100).fill({ a: '2', b: 'x' })]);
   expect(lines[1]).toBe(303);
 });
+
+test('refuses a header line that the file does not have', async () => {
+  expect((await read('a.csv', 'a,b\n1,2\n', { headerLine: 9 })).error).toMatch(/^line 9: .*--header-line/);
+});
+
+test('refuses binary data that happens to hold commas', async () => {
+  expect((await read('a.bin', '\0\x01\x02,\x03\n\x04,\x05')).error).toMatch(/^line 1: .*zero bytes.*--encoding/);
+});
