@@ -1,0 +1,45 @@
+import type { Reader } from '../../src/types.js';
+
+/** What a store holds: its trees by name, each a map from key to value. */
+export type Contents = Map<string, Map<string, string>>;
+
+export const MAIN = '';
+export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;
+
+/** A store or a snapshot. */
+interface Source extends Reader<string, string> {
+  treeNames(): string[];
+  tree(name: string, options: typeof ENCODINGS): Reader<string, string>;
+}
+
+export function emptyContents(): Contents {
+  return new Map([[MAIN, new Map()]]);
+}
+
+export function copyOf(contents: Contents): Contents {
+  return new Map([...contents].map(([name, entries]) => [name, new Map(entries)]));
+}
+
+export function readContents(source: Source): Contents {
+  const contents: Contents = new Map([[MAIN, new Map(source.entries())]]);
+  for (const name of source.treeNames()) contents.set(name, new Map(source.tree(name, ENCODINGS).entries()));
+  return contents;
+}
+
+function brief(text: string | undefined): string {
+  return text === undefined ? 'nothing' : `'${text.slice(0, 12)}' (${text.length} bytes)`;
+}
+
+/** The first difference, as a phrase, or `undefined` if there is none. */
+export function difference(found: Contents, expected: Contents): string | undefined {
+  for (const name of found.keys()) if (!expected.has(name)) return `the tree '${name}' should not exist`;
+  for (const [name, wanted] of expected) {
+    const entries = found.get(name);
+    if (entries === undefined) return `the tree '${name}' is missing`;
+    for (const key of (entries.size > wanted.size ? entries : wanted).keys()) {
+      if (entries.get(key) === wanted.get(key)) continue;
+      return `the key ${brief(key)} of the tree '${name}' has ${brief(entries.get(key))} instead of ${brief(wanted.get(key))}`;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,125 @@
+import { describe, expect, it } from 'vitest';
+import { PROTECTION_NAMES, type ProtectionName } from '../../engine/protection.js';
+import { SimulatedDevice } from '../../src/simulator.js';
+import { MAIN } from './contents.js';
+import { fixedWrites, newTrial, settingsFor, sweep } from './sweep.js';
+import { RECOVERY_CUTS } from './tally.js';
+import { after, DATA_FILE } from './trap.js';
+import type { Trial } from './trial.js';
+import type { Workload } from './workload.js';
+import { put, removeRange, transaction } from './writes.js';
+
+const SAFE = ['full-page-writes', 'doublewrite', 'atomic'] as const;
+const DEFAULT = settingsFor('full-page-writes');
+
+async function filledStore(keys?: number): Promise<Trial> {
+  const trial = newTrial();
+  await trial.run(DEFAULT, (workload) => workload.commitNow(fixedWrites(keys).fill()));
+  return trial;
+}
+
+async function mixedCommits(workload: Workload): Promise<void> {
+  const writes = fixedWrites(24, 2);
+  workload.commitNow(writes.fill());
+  workload.checkpoint();
+  workload.commitLater(put('red', writes.key(), writes.value(20_000)));
+  workload.commitNow(transaction([writes.put(), writes.put()], true));
+  await workload.wait();
+  workload.commitLater(writes.put());
+  workload.commitNow(removeRange(MAIN, writes.key(3), writes.key(12)));
+}
+
+/** A store that lost power with a checkpoint's pages written and not synced. */
+async function crashedStore(protection: ProtectionName): Promise<Trial> {
+  const trial = await filledStore();
+  await trial.run(settingsFor(protection), async (workload) => {
+    workload.commitNow(fixedWrites(24, 2).fill());
+    // Without protection the cut comes before the first page, which it could tear beyond repair.
+    if (protection === 'none') return trial.trap.spring('power-cut');
+    trial.trap.arm(
+      'power-cut',
+      after(0, ({ kind, path }) => kind === 'sync' && path === DATA_FILE),
+    );
+    workload.checkpoint();
+    await workload.wait();
+  });
+  return trial;
+}
+
+describe('a power cut at every operation', () => {
+  it.each(SAFE)('of creation, commits, a checkpoint and close loses nothing under %s', async (protection) => {
+    const from = newTrial(protection === 'atomic' ? 16384 : 8192);
+    expect(await sweep({ from, settings: settingsFor(protection), script: mixedCommits })).toBeGreaterThan(60);
+  });
+
+  it('of a backup during writes leaves a whole copy or none', async () => {
+    const from = await filledStore();
+    const script = async (workload: Workload): Promise<void> => {
+      const writes = fixedWrites(24, 2);
+      workload.backup();
+      for (let i = 0; i < 3; i++) {
+        workload.commitLater(writes.put());
+        await workload.sleep(0);
+      }
+    };
+    await sweep({ from, settings: DEFAULT, script });
+    expect(from.tally['work: backups cut short']).toBeGreaterThan(10);
+    expect(from.tally['work: backups finished']).toBeGreaterThan(10);
+  });
+
+  it('of a compaction that shrinks the file loses nothing', async () => {
+    const from = await filledStore(80);
+    const script = async (workload: Workload): Promise<void> => {
+      const writes = fixedWrites(80, 2);
+      workload.commitNow(removeRange(MAIN, writes.key(4), writes.key(70)));
+      workload.compact();
+      workload.commitLater(put(MAIN, writes.key(0), writes.value()));
+      await workload.wait();
+    };
+    await sweep({ from, settings: DEFAULT, script });
+    expect(from.tally['work: truncations of the data file']).toBeGreaterThan(0);
+  });
+
+  it.each(PROTECTION_NAMES.flatMap((from) => SAFE.map((to) => [from, to] as const)))(
+    'of a recovery from %s to %s loses nothing',
+    async (before, protection) => {
+      const from = await crashedStore(before);
+      // A read changes nothing, so the cuts there are left to the pairs that keep their protection.
+      const at = before === protection ? undefined : ({ kind }: { kind: string }) => kind !== 'read';
+      await sweep({ from, settings: settingsFor(protection), at });
+      expect(from.tally[RECOVERY_CUTS]).toBeGreaterThan(20);
+    },
+  );
+
+  it('of a recovery from atomic writes on a disk without them loses nothing', async () => {
+    const from = await crashedStore('atomic');
+    from.moveTo(new SimulatedDevice({ sectorSize: 512 }));
+    await sweep({ from, settings: { ...DEFAULT, protection: 'auto' } });
+    expect(from.tally[RECOVERY_CUTS]).toBeGreaterThan(20);
+  });
+});
+
+describe('a reopen and then a power cut', () => {
+  const reopenAndCut = (protection: ProtectionName) => async (trial: Trial) => {
+    await trial.run(settingsFor(protection), (workload) => {
+      workload.commitNow(fixedWrites(24, 3).put());
+      trial.trap.spring('power-cut');
+    });
+    await trial.run(settingsFor(protection));
+  };
+
+  it('lose nothing after a process crash at every operation', async () => {
+    const afterwards = reopenAndCut('full-page-writes');
+    const run = { from: newTrial(), settings: DEFAULT, script: mixedCommits, afterwards };
+    expect(await sweep({ ...run, mishap: 'process-crash' })).toBeGreaterThan(60);
+  });
+
+  it.each(SAFE)('lose nothing after a failure of every sync under %s', async (protection) => {
+    const from = newTrial();
+    const run = { from, settings: settingsFor(protection), script: mixedCommits, afterwards: reopenAndCut(protection) };
+    await sweep({ ...run, mishap: 'EIO', at: ({ kind }) => kind === 'sync' || kind === 'syncFolder' });
+    for (const file of ['log', 'data', 'control', ...(protection === 'doublewrite' ? [protection] : [])]) {
+      expect(from.tally[`fault: failed sync of ${file}`]).toBeGreaterThan(1);
+    }
+  });
+});

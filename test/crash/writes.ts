@@ -1,0 +1,199 @@
+/** Every kind of write, each with its effect on the model beside the calls that make it. */
+import { KIB } from '../../base/bytes.js';
+import { Random } from '../../base/random.js';
+import type { BatchOperation, Store, Tree } from '../../src/types.js';
+import { type Contents, ENCODINGS, MAIN } from './contents.js';
+
+export type TextStore = Store<string, string>;
+
+export interface Write {
+  /** The tree that it makes first if that is missing, which outside a transaction is a commit of its own. */
+  tree?: string;
+  /** It commits nothing, so its return acknowledges nothing. */
+  rollsBack?: boolean;
+  /** Changes the model, and returns what the call must return. */
+  predict(draft: Contents): unknown;
+  now(store: TextStore): unknown;
+  later(store: TextStore): Promise<unknown>;
+}
+
+function treeOf(store: TextStore, name: string): Tree<string, string> {
+  return name === MAIN ? store : store.tree(name, ENCODINGS);
+}
+
+export function entriesOf(draft: Contents, name: string): Map<string, string> {
+  const entries = draft.get(name) ?? new Map();
+  draft.set(name, entries);
+  return entries;
+}
+
+export function put(tree: string, key: string, value: string): Write {
+  return {
+    tree,
+    predict: (draft) => void entriesOf(draft, tree).set(key, value),
+    now: (store) => treeOf(store, tree).putSync(key, value),
+    later: (store) => treeOf(store, tree).put(key, value),
+  };
+}
+
+export function remove(tree: string, key: string): Write {
+  return {
+    tree,
+    predict: (draft) => entriesOf(draft, tree).delete(key),
+    now: (store) => treeOf(store, tree).deleteSync(key),
+    later: (store) => treeOf(store, tree).delete(key),
+  };
+}
+
+export function removeRange(tree: string, gte: string, lt: string): Write {
+  return {
+    tree,
+    predict(draft) {
+      const entries = entriesOf(draft, tree);
+      return [...entries.keys()].filter((key) => key >= gte && key < lt && entries.delete(key)).length;
+    },
+    now: (store) => treeOf(store, tree).deleteRangeSync({ gte, lt }),
+    later: (store) => treeOf(store, tree).deleteRange({ gte, lt }),
+  };
+}
+
+export function batch(tree: string, operations: BatchOperation<string, string>[]): Write {
+  return {
+    tree,
+    predict(draft) {
+      const entries = entriesOf(draft, tree);
+      for (const operation of operations) {
+        if (operation.type === 'put') entries.set(operation.key, operation.value);
+        else entries.delete(operation.key);
+      }
+    },
+    now: (store) => treeOf(store, tree).batchSync(operations),
+    later: (store) => treeOf(store, tree).batch(operations),
+  };
+}
+
+export function dropTree(name: string): Write {
+  return {
+    predict: (draft) => draft.delete(name),
+    now: (store) => store.dropTreeSync(name),
+    later: (store) => store.dropTree(name),
+  };
+}
+
+const ROLLBACK = new Error('The workload rolls this transaction back.');
+
+function passOverRollback(error: unknown): void {
+  if (error !== ROLLBACK) throw error;
+}
+
+/** Inside another transaction it is a savepoint. */
+export function transaction(writes: Write[], rollsBack = false): Write {
+  const body = (store: TextStore) => (): void => {
+    for (const write of writes) write.now(store);
+    if (rollsBack) throw ROLLBACK;
+  };
+  return {
+    rollsBack,
+    predict(draft) {
+      if (!rollsBack) for (const write of writes) write.predict(draft);
+    },
+    now(store) {
+      try {
+        store.transactionSync(body(store));
+      } catch (error) {
+        passOverRollback(error);
+      }
+    },
+    later: (store) => store.transaction(body(store)).catch(passOverRollback),
+  };
+}
+
+/** Values are slices of one text, which cost nothing to make or keep, and compare at the speed of memory. */
+const TEXT = new Random(0).fill(Buffer.alloc(768 * KIB)).toString('base64');
+const NAMED_TREES = ['red', 'green'];
+const KEYS_PER_GROUP = 8;
+
+export interface Shape {
+  /** How many different keys a tree may have. */
+  keys: number;
+  /** Bytes that the keys of a group share. Many make long separators, and so deep trees. */
+  keyPadding: number;
+  valueSize: number;
+}
+
+/** Draws writes that keep a store at about the size that its shape gives. */
+export class WriteSource {
+  constructor(
+    private readonly random: Random,
+    readonly shape: Shape,
+  ) {}
+
+  /** Keys sort as their numbers do. */
+  key(number = this.random.below(this.shape.keys)): string {
+    const group = String(Math.floor(number / KEYS_PER_GROUP)).padStart(4, '0');
+    return group + TEXT.slice(0, this.shape.keyPadding) + (number % KEYS_PER_GROUP);
+  }
+
+  value(size = this.valueSize()): string {
+    const start = this.random.below(TEXT.length - size);
+    return TEXT.slice(start, start + size);
+  }
+
+  put(): Write {
+    return put(this.tree(), this.key(), this.value());
+  }
+
+  /** A value for each of the main tree's keys. */
+  fill(): Write {
+    const { keys, valueSize } = this.shape;
+    return transaction(Array.from({ length: keys }, (_, i) => put(MAIN, this.key(i), this.value(valueSize))));
+  }
+
+  /** It changes more pages than the smallest cache holds. */
+  largeTransaction(rollsBack = this.random.chance(0.3)): Write {
+    const writes = Array.from({ length: 50 }, () => this.put());
+    // Longer than a log frame, and gone again, so that the store stays small.
+    if (this.random.chance(0.25)) writes.push(put(MAIN, 'large', this.value(300 * KIB)), remove(MAIN, 'large'));
+    return transaction(writes, rollsBack);
+  }
+
+  any(depth = 0): Write {
+    const { random } = this;
+    const draw = random.below(100);
+    if (draw < 50) return this.put();
+    if (draw < 62) return remove(this.tree(), this.key());
+    if (draw < 67) return this.removeRange();
+    if (draw < 69) return dropTree(random.pick(NAMED_TREES));
+    if (draw < 82 || depth > 2) return this.batch();
+    const writes = Array.from({ length: random.between(1, 4) }, () => this.any(depth + 1));
+    return transaction(writes, random.chance(0.3));
+  }
+
+  private removeRange(): Write {
+    const { random, shape } = this;
+    const from = random.below(shape.keys);
+    const length = random.below(random.chance(0.15) ? shape.keys : shape.keys / 10);
+    return removeRange(this.tree(), this.key(from), this.key(from + length));
+  }
+
+  private batch(): Write {
+    const { random } = this;
+    const first = random.chance(0.7) ? random.below(this.shape.keys) : undefined;
+    const operations = Array.from({ length: random.between(2, 10) }, (_, i): BatchOperation<string, string> => {
+      const key = this.key(first === undefined ? undefined : first + i);
+      return random.chance(0.85) ? { type: 'put', key, value: this.value() } : { type: 'delete', key };
+    });
+    return batch(this.tree(), operations);
+  }
+
+  private tree(): string {
+    return this.random.chance(0.75) ? MAIN : this.random.pick(NAMED_TREES);
+  }
+
+  /** Often the usual size, since a value of the same size is overwritten in place. */
+  private valueSize(): number {
+    const { random, shape } = this;
+    if (random.chance(0.015)) return random.between(4 * KIB, 40 * KIB);
+    return random.chance(0.4) ? shape.valueSize : random.below(2 * shape.valueSize);
+  }
+}
