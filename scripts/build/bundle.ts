@@ -1,6 +1,6 @@
 /** The package's JavaScript. It is bundled because Node's loader takes about a millisecond for each file. */
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
 import { type BuiltFile, DIST, ENTRY_POINTS, ROOT } from '../layout.js';
 
@@ -25,7 +25,8 @@ const libraryInOneChunk: Plugin = {
   setup(bundler) {
     const library = JSON.stringify(join(ROOT, 'src/index.ts'));
     bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      if (!['simulator.ts', 'cli'].some((part) => path.startsWith(join(ROOT, 'src', part)))) return undefined;
+      if (!['simulator.ts', 'level.ts', 'keyv.ts', 'cli'].some((part) => path.startsWith(join(ROOT, 'src', part))))
+        return undefined;
       return { contents: `${await readFile(path, 'utf8')}\nimport ${library};\n`, loader: 'ts' };
     });
   },
@@ -42,6 +43,11 @@ const requireChecksum: Plugin = {
   },
 };
 
+/** Node could require the module itself, but TypeScript's older settings let CommonJS import only CommonJS. */
+function commonJsEntry(name: string): BuiltFile {
+  return { path: join(DIST, `${name}.cjs`), text: `module.exports = require('./${basename(name)}.js');\n` };
+}
+
 export async function bundle(): Promise<BuiltFile[]> {
   const results = await Promise.all([
     build({
@@ -54,5 +60,6 @@ export async function bundle(): Promise<BuiltFile[]> {
     // The library's chunk starts the I/O thread from the file beside it.
     build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),
   ]);
-  return results.flatMap((result) => result.outputFiles.map(({ path, text }) => ({ path, text })));
+  const modules = results.flatMap((result) => result.outputFiles.map(({ path, text }) => ({ path, text })));
+  return [...modules, ...Object.values(ENTRY_POINTS).map(commonJsEntry)];
 }

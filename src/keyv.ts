@@ -1,0 +1,182 @@
+import { EventEmitter } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
+import type { KeyvStoreAdapter, StoredData } from 'keyv';
+import { invalidArgument, UntornError } from '../base/error.js';
+import type { Device } from '../device/device.js';
+import { fileSystem } from '../device/real/file-system.js';
+import { fieldsOf, folderPath } from './arguments.js';
+import { open } from './open.js';
+import { OPEN_FIELDS } from './options.js';
+import type { OpenOptions, Range, Store, Untyped } from './types.js';
+
+/** The options of untorn's `open`, but for the encodings: Keyv serializes values itself. */
+export type KeyvUntornOptions = Omit<OpenOptions, 'keyEncoding' | 'valueEncoding'>;
+
+/** The time of expiry is kept beside the value because Keyv leaves it to the store in `has`. */
+type Item = [value: unknown, expires: number | null];
+
+interface SharedStore {
+  store: Store<string, Item>;
+  settings: object;
+  users: number;
+}
+
+const FIELDS = OPEN_FIELDS.filter((name) => !name.endsWith('Encoding'));
+
+/** Keyv needs an adapter for each namespace, and a folder opens only once, so adapters of one folder share a store. */
+const sharedStores = new WeakMap<Device, Map<string, SharedStore>>();
+
+function storesOn(device: Device = fileSystem): Map<string, SharedStore> {
+  const stores = sharedStores.get(device) ?? new Map();
+  sharedStores.set(device, stores);
+  return stores;
+}
+
+/** A store that has failed, or lost its simulated power, stays dead until it is opened again. */
+function isAlive({ store }: SharedStore): boolean {
+  try {
+    store.stats();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function share(folder: string, options: KeyvUntornOptions): SharedStore {
+  const { device, ...settings } = options;
+  let shared = sharedStores.get(device ?? fileSystem)?.get(folder);
+  if (shared === undefined || !isAlive(shared)) {
+    shared?.store[Symbol.dispose]();
+    shared = { store: open(folder, { ...options, keyEncoding: 'utf8', valueEncoding: 'msgpack' }), settings, users: 0 };
+    storesOn(device).set(folder, shared);
+  } else if (!isDeepStrictEqual(settings, shared.settings)) {
+    throw invalidArgument(`Another KeyvUntorn has ${folder} open with other options. Give both the same ones.`);
+  }
+  shared.users++;
+  return shared;
+}
+
+function itemOf(value: unknown, ttl: number | undefined): Item {
+  return [value, ttl ? Date.now() + ttl : null];
+}
+
+function hasExpired([, expires]: Item): boolean {
+  return expires !== null && Date.now() > expires;
+}
+
+function rangeOf(namespace: string | undefined): Range<string> {
+  return namespace ? { prefix: `${namespace}:` } : {};
+}
+
+/**
+ * A Keyv 5 store. A write is on disk when its promise resolves. Give each Keyv an adapter of its own; adapters of
+ * the same folder share one open store.
+ *
+ * @example
+ * ```ts
+ * const users = new Keyv({ store: new KeyvUntorn('./cache'), namespace: 'users' });
+ * await users.set('ada', { born: 1815 }, 60_000);
+ * await users.disconnect();
+ * ```
+ */
+export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
+  /** Keyv offers `iterator()` only for the dialects on a list of its own, so this names the nearest one. */
+  readonly opts: { dialect: string; url: string };
+  /** Set by Keyv. */
+  namespace: string | undefined;
+  readonly #stores: Map<string, SharedStore>;
+  #shared: SharedStore | undefined;
+
+  constructor(directory: string | URL, options?: KeyvUntornOptions) {
+    super();
+    this.opts = { dialect: 'sqlite', url: folderPath(directory) };
+    this.#shared = share(this.opts.url, fieldsOf(options, 'The options', FIELDS));
+    this.#stores = storesOn(options?.device);
+  }
+
+  /** The store underneath, for `backup`, `compact`, `verify` and `stats`. */
+  get store(): Store<string, Untyped> {
+    if (this.#shared !== undefined) return this.#shared.store;
+    throw new UntornError('UNTORN_CLOSED', `This adapter of ${this.opts.url} is disconnected. Make a new one.`);
+  }
+
+  /** Gives an expired value too, which Keyv then deletes. */
+  async get<Value>(key: string): Promise<StoredData<Value> | undefined> {
+    try {
+      return this.store.get(key)?.[0];
+    } catch (error) {
+      // Keyv would pass this failure off as a miss, without a word.
+      this.emit('error', error);
+      throw error;
+    }
+  }
+
+  async getMany<Value>(keys: string[]): Promise<StoredData<Value | undefined>[]> {
+    return keys.map((key) => this.store.get(key)?.[0]);
+  }
+
+  async has(key: string): Promise<boolean> {
+    return this.#holds(key);
+  }
+
+  async hasMany(keys: string[]): Promise<boolean[]> {
+    return keys.map((key) => this.#holds(key));
+  }
+
+  /** `ttl` is in milliseconds. */
+  async set(key: string, value: unknown, ttl?: number): Promise<void> {
+    await this.store.put(key, itemOf(value, ttl));
+  }
+
+  /** Stores all of the entries or none. Resolves to a `true` for each, which Keyv passes on to its caller. */
+  async setMany(entries: { key: string; value: unknown; ttl?: number }[]): Promise<Untyped> {
+    await this.store.batch(entries.map(({ key, value, ttl }) => ({ type: 'put', key, value: itemOf(value, ttl) })));
+    return entries.map(() => true);
+  }
+
+  async delete(key: string): Promise<boolean> {
+    return this.store.delete(key);
+  }
+
+  /** Deletes the keys in one commit, and tells whether every one was there. */
+  async deleteMany(keys: string[]): Promise<boolean> {
+    const { store } = this;
+    return store.transaction(() => keys.map((key) => store.deleteSync(key)).every(Boolean));
+  }
+
+  /** Deletes the keys of this namespace, or every key if there is none. */
+  async clear(): Promise<void> {
+    await this.store.deleteRange(rangeOf(this.namespace));
+  }
+
+  /** Deletes this namespace's expired keys and tells how many. Keyv itself deletes one only when it reads it. */
+  async clearExpired(): Promise<number> {
+    const { store } = this;
+    const expired: string[] = [];
+    for (const [key, item] of store.entries(rangeOf(this.namespace))) if (hasExpired(item)) expired.push(key);
+    await store.batch(expired.map((key) => ({ type: 'delete', key })));
+    return expired.length;
+  }
+
+  /** The `[key, value]` pairs of a namespace, in key order. */
+  async *iterator<Value>(namespace?: string): AsyncGenerator<(string | Awaited<Value> | undefined)[], void> {
+    for (const [key, [value]] of this.store.entries(rangeOf(namespace))) yield [key, value];
+  }
+
+  /** The last adapter of a folder to disconnect closes its store. Safe to call twice. */
+  async disconnect(): Promise<void> {
+    const shared = this.#shared;
+    this.#shared = undefined;
+    if (shared === undefined || --shared.users > 0) return;
+    try {
+      await shared.store.close();
+    } finally {
+      if (this.#stores.get(this.opts.url) === shared) this.#stores.delete(this.opts.url);
+    }
+  }
+
+  #holds(key: string): boolean {
+    const item: Item | undefined = this.store.get(key);
+    return item !== undefined && !hasExpired(item);
+  }
+}

@@ -1,0 +1,1 @@
+export { UntornLevel, type UntornLevelOptions } from './level/database.js';
