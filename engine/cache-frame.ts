@@ -19,6 +19,8 @@ export class CacheFrame extends Page {
   ticket: Ticket = 0;
   /** The innermost savepoint that has its earlier version. Above 0 it is pinned (invariant 3). */
   savepoint = 0;
+  /** Its earlier version, while that lacks the cells because they have not changed. */
+  copyWithoutCells: Page | undefined = undefined;
   list: FrameList | undefined = undefined;
   older: CacheFrame | undefined = undefined;
   newer: CacheFrame | undefined = undefined;

@@ -1,4 +1,5 @@
-import { MIB } from '../base/bytes.js';
+import { MIB, viewOf } from '../base/bytes.js';
+import { allocateLarge } from '../device/large-memory.js';
 import { CacheFrame, NO_PAGE } from './cache-frame.js';
 import type { DataFile } from './data-file.js';
 import { Eviction, RECENT_FETCHES } from './eviction.js';
@@ -6,9 +7,7 @@ import type { PageNumber, PageSource } from './page.js';
 import type { PageWriter } from './page-writer.js';
 
 const FIRST_SLAB_FRAMES = 8;
-const MAX_SLAB_SIZE = 4 * MIB;
-/** Keeps `version` a small integer, which compares fastest. */
-const VERSION_MASK = 0x3fffffff;
+const MAX_SLAB_SIZE = 32 * MIB;
 
 /** The pages in memory: at most `capacity` of them, plus those that a large open transaction has pinned. */
 export class Cache implements PageSource {
@@ -83,7 +82,7 @@ export class Cache implements PageSource {
   }
 
   markChanged(): void {
-    this.version = (this.version + 1) & VERSION_MASK;
+    this.version++;
   }
 
   /** Sets the savepoint that holds the frame's earlier version; 0 unpins it. */
@@ -157,8 +156,9 @@ export class Cache implements PageSource {
     const { pageSize, frames, capacity } = this;
     const toCapacity = frames.length < capacity ? capacity - frames.length : Math.max(1, frames.length - capacity);
     const count = Math.min(Math.max(FIRST_SLAB_FRAMES, frames.length), MAX_SLAB_SIZE / pageSize, toCapacity);
-    const slab = Buffer.allocUnsafeSlow(count * pageSize);
-    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab.subarray(i * pageSize, (i + 1) * pageSize)));
+    const slab = allocateLarge(count * pageSize);
+    const view = viewOf(slab);
+    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab, view, i * pageSize, pageSize));
     this.unused = frames.slice(-count).reverse();
     if (frames.length <= this.buckets.length) return;
     this.buckets = new Array(2 ** Math.ceil(Math.log2(frames.length))).fill(undefined);

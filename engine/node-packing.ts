@@ -45,11 +45,7 @@ export function packedSize(spans: Span[], newKey?: Scratch, newField = 0): numbe
   return newKey === undefined ? size : size + entrySize(newKey.length, newField, prefix.length);
 }
 
-/**
- * A draft node that holds the spans, which must fit, and is otherwise like the first span's page. Its prefix
- * suits `newKey` too. It lasts until the next call.
- */
-export function pack(spans: Span[], newKey?: Scratch): Page {
+function startDraft(spans: Span[], newKey: Scratch | undefined): Page {
   const model = spans[0].page;
   const draft = draftPage('pack', model.size);
   draft.format(model.kind, { id: model.tree, encodings: model.encodings }, model.level);
@@ -57,6 +53,15 @@ export function pack(spans: Span[], newKey?: Scratch): Page {
   findPrefix(spans, newKey);
   copyBytes(prefix.view, 0, draft.view, HEADER_SIZE, prefix.length);
   draft.gapStart += prefix.length;
+  return draft;
+}
+
+/**
+ * A draft node that holds the spans, which must fit, and is otherwise like the first span's page. Its prefix
+ * suits `newKey` too. It lasts until the next call.
+ */
+export function pack(spans: Span[], newKey?: Scratch): Page {
+  const draft = startDraft(spans, newKey);
   for (const { page, from, to } of spans) {
     for (let slot = from; slot < to; slot++) {
       readKey(page, slot, key);
@@ -66,6 +71,11 @@ export function pack(spans: Span[], newKey?: Scratch): Page {
     }
   }
   return draft;
+}
+
+/** An empty draft to follow a full leaf. It starts with the prefix that its keys will probably share. */
+export function leafAfter(full: Page, newKey: Scratch): Page {
+  return startDraft([wholeSpan(full)], newKey);
 }
 
 /** Whether the page can take one more entry, as it stands or packed. */

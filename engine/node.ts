@@ -33,16 +33,16 @@ export function slotAt(page: Page, slot: number): number {
 }
 
 export function cellAt(page: Page, slot: number): number {
-  return page.view.getUint16(slotAt(page, slot) + SLOT_CELL, true);
+  return page.u16(slotAt(page, slot) + SLOT_CELL);
 }
 
 export function keyLength(page: Page, slot: number): number {
-  return page.view.getUint16(slotAt(page, slot) + SLOT_KEY_LENGTH, true);
+  return page.u16(slotAt(page, slot) + SLOT_KEY_LENGTH);
 }
 
 /** The value's size, with `OVERFLOW_BIT`. */
 export function valueField(page: Page, slot: number): number {
-  return page.view.getUint16(cellAt(page, slot), true);
+  return page.u16(cellAt(page, slot));
 }
 
 export function isOverflow(page: Page, slot: number): boolean {
@@ -63,7 +63,7 @@ export function entrySize(keyLength: number, field: number, prefixLength: number
 }
 
 export function child(branch: Page, index: number): PageNumber {
-  return index === 0 ? branch.link : branch.view.getUint32(valueAt(branch, index - 1), true);
+  return index === 0 ? branch.link : branch.u32(valueAt(branch, index - 1));
 }
 
 function headOf(key: DataView, at: number, available: number): number {
@@ -76,13 +76,26 @@ function headOf(key: DataView, at: number, available: number): number {
 /** Whether the key starts with the page's prefix (0), or sorts before (< 0) or after (> 0) all keys that do. */
 export function compareToPrefix(page: Page, key: DataView, keyAt: number, length: number): number {
   const prefix = prefixLength(page);
-  if (length < prefix) return compareBytes(key, keyAt, page.view, HEADER_SIZE, length) || -1;
-  return compareBytes(key, keyAt, page.view, HEADER_SIZE, prefix);
+  if (length < prefix) return compareBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, length) || -1;
+  return compareBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix);
+}
+
+const CACHE_LINE = 64;
+const prefetched = new Int32Array(1);
+
+/**
+ * Reads a word of each line that the header and the first 90 slots lie in. The processor fetches these at the
+ * same time, where a binary search would wait for them one after another.
+ */
+export function prefetchSlots({ slabView, base }: Page): void {
+  let any = 0;
+  for (let line = 0; line < 12; line++) any |= slabView.getInt32(base + line * CACHE_LINE, true);
+  prefetched[0] = any;
 }
 
 /** The key's slot, or the complement (`~`) of the slot that it would get. */
 export function search(page: Page, key: Scratch): number {
-  const { view } = page;
+  const { slabView: view, base } = page;
   const { view: keyView, length } = key;
   let low = 0;
   let high = page.count;
@@ -90,7 +103,7 @@ export function search(page: Page, key: Scratch): number {
   if (outside !== 0) return outside < 0 ? ~low : ~high;
 
   const prefix = prefixLength(page);
-  const slots = HEADER_SIZE + prefix;
+  const slots = base + HEADER_SIZE + prefix;
   const rest = prefix + HEAD_SIZE;
   const head = headOf(keyView, prefix, length - prefix);
   while (low < high) {
@@ -101,7 +114,7 @@ export function search(page: Page, key: Scratch): number {
     else if (head < otherHead) high = middle;
     else {
       const otherLength = view.getUint16(at + SLOT_KEY_LENGTH, true);
-      const otherRest = view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
+      const otherRest = base + view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
       const shared = Math.min(length, otherLength) - rest;
       const order = compareBytes(keyView, rest, view, otherRest, shared) || length - otherLength;
       if (order === 0) return middle;
@@ -127,20 +140,20 @@ export function upperBound(page: Page, key: Scratch): number {
 export function readKey(page: Page, slot: number, key: Scratch): void {
   const prefix = prefixLength(page);
   key.reserve(prefix);
-  copyBytes(page.view, HEADER_SIZE, key.view, 0, prefix);
+  copyBytes(page.slabView, page.base + HEADER_SIZE, key.view, 0, prefix);
   key.length = prefix;
   readKeyAfterPrefix(page, slot, key);
 }
 
 /** Like `readKey`, where `key` already holds another key of this page. */
 export function readKeyAfterPrefix(page: Page, slot: number, key: Scratch): void {
-  const { view } = page;
+  const { slabView: view, base } = page;
   const prefix = prefixLength(page);
-  const at = slotAt(page, slot);
+  const at = base + slotAt(page, slot);
   const length = view.getUint16(at + SLOT_KEY_LENGTH, true);
   key.reserve(length + HEAD_SIZE);
   key.view.setInt32(prefix, view.getInt32(at, true), true);
-  const rest = view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
+  const rest = base + view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
   copyBytes(view, rest, key.view, prefix + HEAD_SIZE, restLength(length, prefix));
   key.length = length;
 }
@@ -160,17 +173,17 @@ export function addEntry(
   length: number,
   field: number,
 ): number {
-  const { view, gapStart, count } = page;
+  const { slabView: view, base, gapStart, count } = page;
   const prefix = prefixLength(page);
   const rest = restLength(length, prefix);
   const cell = page.gapEnd - CELL_HEADER_SIZE - rest - (field & SIZE_MASK);
-  const at = slotAt(page, slot);
-  if (slot < count) page.bytes.copyWithin(at + SLOT_SIZE, at, gapStart);
+  const at = base + slotAt(page, slot);
+  if (slot < count) page.slab.copyWithin(at + SLOT_SIZE, at, base + gapStart);
   view.setUint32(at, headOf(key, keyAt + prefix, length - prefix));
   view.setUint16(at + SLOT_CELL, cell, true);
   view.setUint16(at + SLOT_KEY_LENGTH, length, true);
-  view.setUint16(cell, field, true);
-  copyBytes(key, keyAt + prefix + HEAD_SIZE, view, cell + CELL_HEADER_SIZE, rest);
+  view.setUint16(base + cell, field, true);
+  copyBytes(key, keyAt + prefix + HEAD_SIZE, view, base + cell + CELL_HEADER_SIZE, rest);
   page.count = count + 1;
   page.gapStart = gapStart + SLOT_SIZE;
   page.gapEnd = cell;

@@ -53,76 +53,97 @@ export interface Owner {
 
 export const NO_OWNER: Owner = { id: 0, encodings: 0 };
 
-/** A page's bytes, with its header as properties. */
+/**
+ * A page's bytes, with its header as properties.
+ *
+ * `bytes` and `view` cover just the page. Lookups go through `slab` and `slabView` at `base` instead: many pages
+ * share those two, so they stay in the processor's cache, where a page's own would each be a miss.
+ */
 export class Page {
-  readonly view: DataView;
+  readonly slabView: DataView;
+  readonly base: number;
+  readonly slab: Buffer;
   readonly size: number;
+  readonly bytes: Buffer;
+  readonly view: DataView;
 
-  constructor(readonly bytes: Buffer) {
-    this.view = viewOf(bytes);
-    this.size = bytes.length;
+  constructor(slab: Buffer, slabView = viewOf(slab), base = 0, size = slab.length) {
+    this.slabView = slabView;
+    this.base = base;
+    this.slab = slab;
+    this.size = size;
+    this.bytes = size === slab.length ? slab : slab.subarray(base, base + size);
+    this.view = size === slab.length ? slabView : viewOf(this.bytes);
   }
 
   static allocate(size: number): Page {
     return new Page(Buffer.alloc(size));
   }
 
+  u16(at: number): number {
+    return this.slabView.getUint16(this.base + at, true);
+  }
+
+  u32(at: number): number {
+    return this.slabView.getUint32(this.base + at, true);
+  }
+
   get checksum(): number {
-    return this.view.getUint32(CHECKSUM, true);
+    return this.u32(CHECKSUM);
   }
   get number(): PageNumber {
-    return this.view.getUint32(NUMBER, true);
+    return this.u32(NUMBER);
   }
   set number(value: PageNumber) {
-    this.view.setUint32(NUMBER, value, true);
+    this.slabView.setUint32(this.base + NUMBER, value, true);
   }
   get lsn(): Lsn {
-    return this.view.getFloat64(LSN, true);
+    return this.slabView.getFloat64(this.base + LSN, true);
   }
   set lsn(value: Lsn) {
-    this.view.setFloat64(LSN, value, true);
+    this.slabView.setFloat64(this.base + LSN, value, true);
   }
   get tree(): number {
-    return this.view.getUint32(TREE, true);
+    return this.u32(TREE);
   }
   get kind(): number {
-    return this.view.getUint8(KIND);
+    return this.slabView.getUint8(this.base + KIND);
   }
   get level(): number {
-    return this.view.getUint8(LEVEL);
+    return this.slabView.getUint8(this.base + LEVEL);
   }
   get encodings(): number {
-    return this.view.getUint16(ENCODINGS, true);
+    return this.u16(ENCODINGS);
   }
   get count(): number {
-    return this.view.getUint16(COUNT, true);
+    return this.u16(COUNT);
   }
   set count(value: number) {
-    this.view.setUint16(COUNT, value, true);
+    this.slabView.setUint16(this.base + COUNT, value, true);
   }
   get gapStart(): number {
-    return this.view.getUint16(GAP_START, true);
+    return this.u16(GAP_START);
   }
   set gapStart(value: number) {
-    this.view.setUint16(GAP_START, value, true);
+    this.slabView.setUint16(this.base + GAP_START, value, true);
   }
   get gapEnd(): number {
-    return this.view.getUint16(GAP_END, true);
+    return this.u16(GAP_END);
   }
   set gapEnd(value: number) {
-    this.view.setUint16(GAP_END, value, true);
+    this.slabView.setUint16(this.base + GAP_END, value, true);
   }
   get garbage(): number {
-    return this.view.getUint16(GARBAGE, true);
+    return this.u16(GARBAGE);
   }
   set garbage(value: number) {
-    this.view.setUint16(GARBAGE, value, true);
+    this.slabView.setUint16(this.base + GARBAGE, value, true);
   }
   get link(): number {
-    return this.view.getUint32(LINK, true);
+    return this.u32(LINK);
   }
   set link(value: number) {
-    this.view.setUint32(LINK, value, true);
+    this.slabView.setUint32(this.base + LINK, value, true);
   }
 
   /** Bytes that hold something, the header included. */
@@ -132,10 +153,10 @@ export class Page {
 
   /** Makes it an empty page, all gap. The number and the LSN stay. */
   format(kind: number, owner: Owner, level: number): void {
-    this.view.setUint32(TREE, owner.id, true);
-    this.view.setUint8(KIND, kind);
-    this.view.setUint8(LEVEL, level);
-    this.view.setUint16(ENCODINGS, owner.encodings, true);
+    this.slabView.setUint32(this.base + TREE, owner.id, true);
+    this.slabView.setUint8(this.base + KIND, kind);
+    this.slabView.setUint8(this.base + LEVEL, level);
+    this.slabView.setUint16(this.base + ENCODINGS, owner.encodings, true);
     this.count = 0;
     this.gapStart = HEADER_SIZE;
     this.gapEnd = this.size;
@@ -150,7 +171,7 @@ export class Page {
   /** Readies the page for the disk. */
   seal(storeId: number): void {
     this.bytes.fill(0, this.gapStart, this.gapEnd);
-    this.view.setUint32(CHECKSUM, this.computeChecksum(storeId), true);
+    this.slabView.setUint32(this.base + CHECKSUM, this.computeChecksum(storeId), true);
   }
 }
 
@@ -169,10 +190,8 @@ export interface PageSource {
 
 const drafts = new Map<string, Page>();
 
-/** A page to compose in, one for each purpose and size, so that the hot paths allocate nothing. */
+/** A page to compose in, one for each purpose, so that the hot paths allocate nothing. */
 export function draftPage(purpose: string, size: number): Page {
-  const name = purpose + size;
-  const draft = drafts.get(name) ?? Page.allocate(size);
-  drafts.set(name, draft);
-  return draft;
+  if (drafts.get(purpose)?.size !== size) drafts.set(purpose, Page.allocate(size));
+  return drafts.get(purpose) as Page;
 }

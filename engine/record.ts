@@ -173,7 +173,7 @@ function applyInsert(page: Page, view: DataView, body: number, end: number): boo
   if (keyAt + length + size !== end || length > maxKeySize(page.size)) return false;
   if (slot > page.count || !isValidField(page.kind, field)) return false;
   if (!fitsInGap(page, view, keyAt, length, field) && !packFor(page, view, keyAt, length, field)) return false;
-  copyBytes(view, keyAt + length, page.view, addEntry(page, slot, view, keyAt, length, field), size);
+  copyBytes(view, keyAt + length, page.slabView, page.base + addEntry(page, slot, view, keyAt, length, field), size);
   return true;
 }
 
@@ -197,7 +197,7 @@ function applyOverwrite(page: Page, view: DataView, body: number, end: number): 
   if (size < 0 || !isNode(page)) return false;
   const slot = view.getUint16(body, true);
   if (slot >= page.count || (valueField(page, slot) & SIZE_MASK) !== size) return false;
-  copyBytes(view, body + 2, page.view, valueAt(page, slot), size);
+  copyBytes(view, body + 2, page.slabView, page.base + valueAt(page, slot), size);
   return true;
 }
 

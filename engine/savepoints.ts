@@ -1,4 +1,4 @@
-import { MIB } from '../base/bytes.js';
+import { copyBytes, MIB } from '../base/bytes.js';
 import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
 import { Page } from './page.js';
@@ -37,10 +37,22 @@ export class Savepoints {
 
   /** Call before each change. Outside a savepoint a change cannot fail, so nothing is kept. */
   keep(frame: CacheFrame): void {
+    this.completeCopy(frame);
+    if (frame.savepoint !== this.depth) this.add(frame, this.copyOf(frame, frame.size));
+  }
+
+  /**
+   * Like `keep`, for a change that leaves the page's cells as they are. Those are nine tenths of a leaf and are
+   * seldom in the processor's cache, so copying them waits until they are at risk.
+   */
+  keepSlots(frame: CacheFrame): void {
     if (frame.savepoint === this.depth) return;
-    const copy = this.pool.pop() ?? new Page(Buffer.allocUnsafeSlow(frame.size));
-    copy.bytes.set(frame.bytes);
-    this.add(frame, copy);
+    if (this.depth > 1) {
+      this.keep(frame);
+      return;
+    }
+    frame.copyWithoutCells = this.copyOf(frame, frame.gapStart);
+    this.add(frame, frame.copyWithoutCells);
   }
 
   /** Call for a frame that was just claimed. */
@@ -56,6 +68,7 @@ export class Savepoints {
     for (let i = kept; i < versions.length; i++) {
       const version = versions[i];
       this.cache.pin(version.frame, outer);
+      version.frame.copyWithoutCells = undefined;
       if (version.outer < outer) versions[kept++] = version;
       else this.recycle(version.copy);
     }
@@ -68,6 +81,7 @@ export class Savepoints {
     for (const { frame, copy, dirty, outer } of this.versions.splice(this.starts.pop() as number)) {
       this.cache.pin(frame, outer);
       frame.dirty = dirty;
+      this.completeCopy(frame);
       if (copy === undefined) this.cache.discard(frame);
       else frame.bytes.set(copy.bytes);
       this.recycle(copy);
@@ -77,6 +91,20 @@ export class Savepoints {
 
   clear(): void {
     this.pool.length = 0;
+  }
+
+  private copyOf(frame: CacheFrame, length: number): Page {
+    const copy = this.pool.pop() ?? new Page(Buffer.allocUnsafeSlow(frame.size));
+    if (length === frame.size) copy.bytes.set(frame.bytes);
+    else copyBytes(frame.slabView, frame.base, copy.slabView, 0, length);
+    return copy;
+  }
+
+  private completeCopy(frame: CacheFrame): void {
+    const copy = frame.copyWithoutCells;
+    if (copy === undefined) return;
+    frame.bytes.copy(copy.bytes, copy.gapEnd, copy.gapEnd);
+    frame.copyWithoutCells = undefined;
   }
 
   private add(frame: CacheFrame, copy: Page | undefined): void {

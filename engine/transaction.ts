@@ -5,6 +5,7 @@ import type { Log } from '../wal/log.js';
 import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
 import { MAX_TRANSACTION_SIZE } from './limits.js';
+import { fitsInGap } from './node.js';
 import type { Page, PageNumber } from './page.js';
 import { PageError } from './page-error.js';
 import type { Protection } from './protection.js';
@@ -43,6 +44,8 @@ export class Transaction {
   imageBytes = 0;
   /** No page below this one is free. */
   searchFreeFrom: PageNumber = 0;
+  /** The last leaf of some tree, for as long as the cache has this version. */
+  lastLeaf: { leaf: CacheFrame; version: number } | undefined = undefined;
   private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
   private readonly word = new Scratch(4);
 
@@ -116,25 +119,25 @@ export class Transaction {
   }
 
   insert(frame: CacheFrame, slot: number, key: Scratch, value: Scratch, field: number): void {
-    const at = this.prepare(frame);
+    const at = this.prepare(frame, fitsInGap(frame, key.view, 0, key.length, field));
     appendInsert(this.records, frame.holds, slot, key, value, field);
     this.apply(frame, at);
   }
 
   overwrite(frame: CacheFrame, slot: number, value: Scratch): void {
-    const at = this.prepare(frame);
+    const at = this.prepare(frame, false);
     appendBytes(this.records, OVERWRITE, frame.holds, slot, value);
     this.apply(frame, at);
   }
 
   remove(frame: CacheFrame, from: number, to: number): void {
-    const at = this.prepare(frame);
+    const at = this.prepare(frame, true);
     appendRemove(this.records, frame.holds, from, to);
     this.apply(frame, at);
   }
 
   setLink(frame: CacheFrame, link: PageNumber): void {
-    const at = this.prepare(frame);
+    const at = this.prepare(frame, false);
     appendLink(this.records, frame.holds, link);
     this.apply(frame, at);
   }
@@ -144,7 +147,7 @@ export class Transaction {
     const frame = this.cache.page(page);
     this.word.view.setUint32(0, value, true);
     this.word.length = 4;
-    const at = this.prepare(frame);
+    const at = this.prepare(frame, false);
     appendBytes(this.records, PATCH, page, offset, this.word);
     this.apply(frame, at);
   }
@@ -160,19 +163,20 @@ export class Transaction {
       this.apply(frame, at);
     } else {
       const frame = this.cache.page(page);
-      this.keepEarlierVersion(frame);
+      this.keepEarlierVersion(frame, false);
       this.apply(frame, at);
     }
   }
 
-  private keepEarlierVersion(frame: CacheFrame): void {
-    this.savepoints.keep(frame);
+  private keepEarlierVersion(frame: CacheFrame, cellsStay: boolean): void {
+    if (cellsStay) this.savepoints.keepSlots(frame);
+    else this.savepoints.keep(frame);
     if (this.snapshots.views.length > 0) this.snapshots.preserve(frame.holds, frame);
   }
 
   /** Steps 1 and 2. Returns where the record will start. */
-  private prepare(frame: CacheFrame): number {
-    this.keepEarlierVersion(frame);
+  private prepare(frame: CacheFrame, cellsStay: boolean): number {
+    this.keepEarlierVersion(frame, cellsStay);
     if (this.protection.needsImage(frame.holds, frame.lsn)) {
       const start = this.records.length;
       appendWholePage(this.records, IMAGE, frame.holds, frame, this.compressImages);

@@ -8,14 +8,16 @@ import {
   cellAt,
   child,
   entrySize,
+  fitsInGap,
   isOverflow,
   keyLength,
   prefixLength,
   readKey,
   search,
+  upperBound,
   valueField,
 } from './node.js';
-import { hasRoom, pack, packedSize, wholeSpan } from './node-packing.js';
+import { hasRoom, leafAfter, pack, packedSize, wholeSpan } from './node-packing.js';
 import { chainOf, fitsInLeaf, freeOverflow, OVERFLOW_FIELD, writeOverflow } from './overflow.js';
 import { BRANCH_PAGE, draftPage, HEADER_SIZE, type Page, type PageNumber } from './page.js';
 import { PageError } from './page-error.js';
@@ -26,12 +28,21 @@ const MAX_SPLITS = 32;
 
 export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {
   transaction.admit(key.length + value.length);
-  const leaf = descend(transaction.cache, tree, key, 0);
+  if (append(transaction, tree, key, value)) return;
+  const { cache } = transaction;
+  let leaf = rootOf(cache, tree);
+  let isLast = true;
+  while (leaf.level > 0) {
+    const index = upperBound(leaf, key);
+    isLast &&= index === leaf.count;
+    leaf = childOf(cache, leaf, index);
+  }
   const slot = search(leaf, key);
   // Most writes change one leaf. That cannot fail halfway, so it needs no savepoint.
   if (fitsInLeaf(key.length, value.length, leaf.size)) {
     if (slot < 0 && hasRoom(leaf, key, value.length)) {
       transaction.insert(leaf, ~slot, key, value, value.length);
+      if (isLast) transaction.lastLeaf = { leaf, version: cache.version };
       return;
     }
     if (slot >= 0 && valueField(leaf, slot) === value.length) {
@@ -49,6 +60,19 @@ export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, valu
     }
   }
   putInSteps(transaction, tree, leaf, slot, key, value);
+}
+
+/** Keys that arrive in order skip the descent: nothing has changed since the one before went into the last leaf. */
+function append(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): boolean {
+  const { lastLeaf: last, cache } = transaction;
+  if (last?.version !== cache.version || last.leaf.tree !== tree.id) return false;
+  const { leaf } = last;
+  if (!fitsInLeaf(key.length, value.length, leaf.size) || !fitsInGap(leaf, key.view, 0, key.length, value.length))
+    return false;
+  if (search(leaf, key) !== ~leaf.count) return false;
+  transaction.insert(leaf, leaf.count, key, value, value.length);
+  last.version = cache.version;
+  return true;
 }
 
 function putInSteps(
@@ -124,7 +148,8 @@ function split(transaction: Transaction, tree: TreeRoot, node: CacheFrame, slot:
     const below = at === slot && at < count ? key : keyAt(node, at - 1);
     separator = at < count ? separatorNear(below, keyAt(node, at)) : separatorAfter(below, key);
     // A longer prefix can cost up to a head's size, which only a page that loses an entry is sure to have.
-    right = at === 0 ? node : pack([{ page: node, from: at, to: count }]);
+    if (at === 0) right = node;
+    else right = at < count ? pack([{ page: node, from: at, to: count }]) : leafAfter(node, key);
   } else {
     // A branch's entry moves up whole, and its child becomes the first of the right half.
     at = Math.min(at, count - 1);

@@ -5,7 +5,6 @@ import { atomicWriteSupport } from './atomic-support.js';
 import { systemClock } from './clock.js';
 import { RealFile } from './file.js';
 import { lockFile } from './lock.js';
-import { loadModule } from './native.js';
 import { performHere } from './operation-error.js';
 import { RealQueue } from './queue.js';
 
@@ -21,7 +20,8 @@ const volume: Volume = {
   lock: lockFile,
   createQueue: (lane, onProgress) => new RealQueue(lane, onProgress),
   allocate: (size) => Buffer.from(new SharedArrayBuffer(size)),
-  random: () => (loadModule('node:crypto') as typeof import('node:crypto')).randomInt(2 ** 32),
+  // Ids must differ, not be secret, and loading node:crypto would take a tenth of an open's time.
+  random: () => Math.floor(Math.random() * 2 ** 32),
 };
 
 /** The real device. Access to it is never lost under a living process, so every store shares one volume. */

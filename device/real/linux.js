@@ -3,10 +3,10 @@
 
 import { loadKoffi, systemError } from './native.js';
 
-const GENERIC_CALLS = { fadvise: 223, pwritev2: 287, statx: 291 };
+const GENERIC_CALLS = { fadvise: 223, madvise: 233, pwritev2: 287, statx: 291 };
 /** @type {Partial<Record<string, typeof GENERIC_CALLS>>} */
 const CALLS_BY_PROCESSOR = {
-  x64: { fadvise: 221, pwritev2: 328, statx: 332 },
+  x64: { fadvise: 221, madvise: 28, pwritev2: 328, statx: 332 },
   arm64: GENERIC_CALLS,
   riscv64: GENERIC_CALLS,
   loong64: GENERIC_CALLS,
@@ -14,6 +14,8 @@ const CALLS_BY_PROCESSOR = {
 
 const AT_EMPTY_PATH = 0x1000;
 const EINTR = 4;
+const MADV_HUGEPAGE = 14;
+const HUGE_PAGE_SIZE = 2n << 20n;
 const POSIX_FADV_WILLNEED = 3;
 const RWF_ATOMIC = 0x40;
 const STATX_SIZE = 256;
@@ -22,6 +24,7 @@ const STATX_WRITE_ATOMIC = 0x10000;
 /**
  * @typedef {object} Linux
  * @property {(memory: Uint8Array) => bigint} addressOf
+ * @property {(memory: Uint8Array) => void} preferHugePages
  * @property {(fd: number) => Buffer} statx The `struct statx` of an open file, with its atomic-write limits.
  * @property {(fd: number, address: bigint, length: number, position: number) => number} writeAtomic
  * @property {(fd: number, position: number, length: number) => void} willNeed
@@ -57,10 +60,17 @@ function bind() {
     'long syscall(long, long fd, void *vector, long count, long low, long high, long flags)',
   );
   const fadvise = program.func('long syscall(long, long fd, long position, long length, long advice)');
+  const madvise = program.func('long syscall(long, uintptr_t address, size_t length, long advice)');
   const vector = new BigUint64Array(new ArrayBuffer(16));
 
   return {
     addressOf: (memory) => koffi.address(memory),
+    preferHugePages(memory) {
+      const address = koffi.address(memory);
+      const start = (address + HUGE_PAGE_SIZE - 1n) & -HUGE_PAGE_SIZE;
+      const end = (address + BigInt(memory.length)) & -HUGE_PAGE_SIZE;
+      if (end > start) madvise(calls.madvise, start, end - start, MADV_HUGEPAGE);
+    },
     statx(fd) {
       const result = Buffer.alloc(STATX_SIZE);
       if (statx(calls.statx, fd, '', AT_EMPTY_PATH, STATX_WRITE_ATOMIC, result) < 0) {

@@ -37,7 +37,25 @@ export function writeText(text: string, target: Scratch, limit: number, what: st
   return target.length;
 }
 
+/** With a fixed number of arguments this takes less than half as long as the call into Node. */
+function sixteenCharacters(b: Buffer, at: number): string {
+  // biome-ignore format: four rows of four read better than sixteen of one
+  return String.fromCharCode(
+    b[at], b[at + 1], b[at + 2], b[at + 3],
+    b[at + 4], b[at + 5], b[at + 6], b[at + 7],
+    b[at + 8], b[at + 9], b[at + 10], b[at + 11],
+    b[at + 12], b[at + 13], b[at + 14], b[at + 15],
+  );
+}
+
 export function readText(bytes: Buffer, start: number, end: number): string {
+  const length = end - start;
+  if (length <= 16 && start + 16 <= bytes.length) {
+    let all = 0;
+    for (let at = start; at < end; at++) all |= bytes[at];
+    if (all < 0x80)
+      return length === 16 ? sixteenCharacters(bytes, start) : sixteenCharacters(bytes, start).slice(0, length);
+  }
   // With no encoding named, Node skips looking it up.
   return bytes.toString(undefined, start, end);
 }

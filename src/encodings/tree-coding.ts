@@ -63,8 +63,8 @@ export class TreeCoding<K, V> {
   readValue(leaf: Page, slot: number): V {
     const field = valueField(leaf, slot);
     if (field < OVERFLOW_BIT) {
-      const at = valueAt(leaf, slot);
-      return this.decode(leaf.bytes, at, at + field, leaf.number);
+      const at = leaf.base + valueAt(leaf, slot);
+      return this.decode(leaf.slab, at, at + field, leaf.number);
     }
     const chain = chainOf(leaf, slot);
     const bytes = readOverflow(this.source, chain);
