@@ -7,6 +7,8 @@ import { metaField, PAGE_COUNT, readMeta, STORE_ID } from '../engine/meta.js';
 import { Page } from '../engine/page.js';
 import { pageProblem } from '../engine/page-check.js';
 import { PageError } from '../engine/page-error.js';
+import { goesPast } from '../wal/log-reader.js';
+import type { LogFolder } from '../wal/segment.js';
 
 /** Before recovery changes anything. Page 0 of a store that was in use may be torn, and then tells nothing. */
 export function checkDataIdentity(data: DataFile, state: ControlState): void {
@@ -23,6 +25,14 @@ export function checkDataIdentity(data: DataFile, state: ControlState): void {
   const isIntact = pageProblem(page, 0, ownId) === undefined;
   if (isIntact && ownId !== state.storeId) throw corrupt(`The data file ${path} belongs to another store`);
   if (isIntact || !state.inUse || data.file.size() < data.pageSize) throw new PageError(path, 0, problem);
+}
+
+/** A closed store has no log, or only what a cut left of one that is all in the data file. */
+export function checkNothingLogged(log: LogFolder, state: ControlState): void {
+  if (!goesPast(log, state.start.lsn)) return;
+  throw corrupt(
+    `The control file beside ${log.path} is an older copy: it says that the store is closed, but the log goes on`,
+  );
 }
 
 /** Once every page should be in the file. */

@@ -17,11 +17,11 @@ import { Snapshots } from '../engine/snapshots.js';
 import { WriteSide } from '../engine/write-side.js';
 import type { Lsn } from '../wal/frame.js';
 import { createStore } from './create.js';
-import { checkDataIdentity, checkDataSize } from './data-check.js';
+import { checkDataIdentity, checkDataSize, checkNothingLogged } from './data-check.js';
 import { chooseProtection, makeProtection, type ProtectionChoice } from './protection-choice.js';
 import { logFolderOf, recover } from './recover.js';
 import { noRecovery, type RecoveryStats } from './redo.js';
-import { CONTROL, DATA, DOUBLEWRITE, findStore, LOCK, WAL } from './store-folder.js';
+import { CONTROL, DATA, DOUBLEWRITE, findStore, LOCK, PROBE, WAL } from './store-folder.js';
 
 export interface EngineSettings {
   device: Device;
@@ -96,7 +96,10 @@ class Opening {
 
     // A process that died may have left names that are not yet on disk (invariant 12).
     if (!settings.readOnly) volume.syncFolder(folder);
-    if (!state.inUse) checkDataIdentity(cache.data, state);
+    if (!state.inUse) {
+      checkDataIdentity(cache.data, state);
+      checkNothingLogged(logFolderOf(volume, folder, state), state);
+    }
     const { end, stats } = state.inUse
       ? recover({ volume, folder, state, cache, latch, atomic: protection.name === 'atomic' })
       : { end: state.start.lsn, stats: noRecovery() };
@@ -119,7 +122,7 @@ class Opening {
     // Locking makes the lock file, so a folder without one is looked at first, and left untouched if refused.
     if (!namesIn(volume, folder).includes(LOCK) && findStore(volume, folder) === undefined) {
       if (!mayCreate) throw notFound();
-      makeFolders(volume, folder);
+      this.makeFolder();
     }
     const lock = volume.lock(join(folder, LOCK), settings.readOnly ? 'shared' : 'exclusive');
     this.taken.push(() => lock.release());
@@ -131,6 +134,22 @@ class Opening {
     const protection = chooseProtection(volume, join(folder, LOCK), pageSize, settings.protection);
     createStore(volume, folder, pageSize, settings.encodings, dataMode(protection));
     return findStore(volume, folder) as Control;
+  }
+
+  /** A device is asked through a file, so one is made for that. A refusal then leaves nothing behind. */
+  private makeFolder(): void {
+    const { volume, folder, settings } = this;
+    const made = makeFolders(volume, folder);
+    if (settings.protection !== 'atomic') return;
+    const probe = join(folder, PROBE);
+    volume.open(probe, 'create').close();
+    try {
+      chooseProtection(volume, probe, settings.pageSize ?? PAGE_SIZES[0], settings.protection);
+    } catch (error) {
+      for (const path of [probe, ...made.toReversed()]) volume.remove(path);
+      throw error;
+    }
+    volume.remove(probe);
   }
 
   private checkSettings({ state }: Control): void {

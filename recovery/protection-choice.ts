@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { UntornError } from '../base/error.js';
 import { atomicObstacle } from '../device/atomic-limits.js';
 import type { Volume } from '../device/device.js';
@@ -30,7 +31,7 @@ export function chooseProtection(
   if (wanted === 'auto') return { name: 'full-page-writes', reason: `atomic writes are not available: ${obstacle}` };
   throw new UntornError(
     'UNTORN_ATOMIC_WRITES_UNAVAILABLE',
-    `Pages of ${pageSize} bytes cannot be written atomically beside ${path}: ${obstacle}. Use the protection 'auto', ` +
+    `Pages of ${pageSize} bytes cannot be written atomically in ${dirname(path)}: ${obstacle}. Use the protection 'auto', ` +
       "'full-page-writes' or 'doublewrite', or a disk whose atomic unit covers a page; `untorn probe PATH` tells more.",
   );
 }

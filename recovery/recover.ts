@@ -3,7 +3,6 @@
  * the control file, the old log and redo points stand, so a cut at any point just starts it again (invariant 11).
  */
 import { join } from 'node:path';
-import { corrupt } from '../base/error.js';
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Volume } from '../device/device.js';
 import { replaceWithFreshCopy } from '../device/files.js';
@@ -15,7 +14,7 @@ import { AtomicWrites, NoProtection, type Protection } from '../engine/protectio
 import { RedoPoints } from '../engine/redo-points.js';
 import type { Lsn } from '../wal/frame.js';
 import type { SyncedLog } from '../wal/log.js';
-import { measureLog } from '../wal/log-reader.js';
+import { endsEarly, measureLog } from '../wal/log-reader.js';
 import { type LogFolder, MAX_SEGMENT_SIZE, segmentPath } from '../wal/segment.js';
 import { checkDataIdentity } from './data-check.js';
 import { repairFromDoublewrite } from './doublewrite-repair.js';
@@ -57,11 +56,7 @@ export function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
 
   // First only read, so that a store which is refused stays as it was.
   const { end, lastSegment, bytes } = measureLog(log, state.start);
-  if (end < redoPoints.of(0)) {
-    throw corrupt(
-      `The log in ${log.path} ends at LSN ${end}, before its last checkpoint: it is damaged or an older copy`,
-    );
-  }
+  if (end < redoPoints.of(0)) throw endsEarly(log);
   data.logEnd = () => end;
   checkDataIdentity(data, state);
 

@@ -12,6 +12,7 @@ import { pageProblem } from '../engine/page-check.js';
 export const DATA = 'data';
 export const CONTROL = 'control';
 export const LOCK = 'lock';
+export const PROBE = 'lock.probe';
 export const WAL = 'wal';
 export const DOUBLEWRITE = 'doublewrite';
 /** A store exists from the moment that its control file gets its name. Until then it has one of these. */
@@ -19,7 +20,7 @@ export const CONTROL_OF_NEW_STORE = 'control.new';
 export const CONTROL_OF_COPY = 'control.incomplete';
 
 /** What a system leaves in a folder that its user thinks of as empty. */
-const CLUTTER = new Set(['lost+found', '.DS_Store', LOCK]);
+const CLUTTER = new Set(['lost+found', '.DS_Store', LOCK, PROBE]);
 
 export function notAStore(folder: string, why: string): UntornError {
   return new UntornError('UNTORN_NOT_A_STORE', `${folder} is not an untorn store: ${why}.`);

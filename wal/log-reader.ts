@@ -1,4 +1,4 @@
-import { corrupt } from '../base/error.js';
+import { corrupt, type UntornError } from '../base/error.js';
 import { readFile } from '../device/files.js';
 import {
   COMMIT_FRAME,
@@ -102,5 +102,31 @@ export function measureLog(folder: LogFolder, start: LogPosition): LogExtent {
     const place = `byte ${stop.offset} of ${segmentPath(folder.path, stop.segment)} (LSN ${stop.lsn})`;
     throw corrupt(`The log is damaged at ${place}, and acknowledged commits lie past the damage`);
   }
+  if (extent.lastSegment === undefined && !reaches(folder, start)) throw endsEarly(folder);
   return extent;
+}
+
+export function endsEarly(folder: LogFolder): UntornError {
+  return corrupt(`The log in ${folder.path} ends before its last checkpoint: it is damaged or an older copy`);
+}
+
+/** A recorded redo point was synced, so the frame before it is there unless the segment is an older copy. */
+function reaches(folder: LogFolder, { segment, offset }: LogPosition): boolean {
+  if (offset === SEGMENT_HEADER_SIZE) return true;
+  const frames = findFrames(readSegment(folder, segment), folder, { segment, offset: SEGMENT_HEADER_SIZE, lsn: 0 });
+  for (const frame of frames) if (frame.offset + frameSize(frame) === offset) return true;
+  return false;
+}
+
+/** Whether any generation of the store's log has records past `lsn`. */
+export function goesPast(folder: LogFolder, lsn: Lsn): boolean {
+  return listSegments(folder.volume, folder.path).some((segment) => {
+    const bytes = readSegment(folder, segment);
+    const header = readSegmentHeader(bytes);
+    if (header?.storeId !== folder.storeId) return false;
+    for (const frame of findFrames(bytes, header, { segment, offset: SEGMENT_HEADER_SIZE, lsn })) {
+      if (frame.lsn + frame.payload.length > lsn) return true;
+    }
+    return false;
+  });
 }

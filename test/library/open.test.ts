@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { open, UntornError } from '../../src/index.js';
+import { SimulatedDevice } from '../../src/simulator.js';
 import { failure, fill, fresh } from './fixture.js';
 
 describe('opening a folder', () => {
@@ -36,6 +37,12 @@ describe('opening a folder', () => {
     expect(() => open(root)).toThrow(failure('NOT_A_STORE'));
     expect(() => open(join(root, name))).toThrow(failure('NOT_A_STORE'));
     expect(readdirSync(root)).toEqual([name]);
+  });
+
+  it('leaves nothing behind when atomic writes are refused', () => {
+    const device = new SimulatedDevice({ seed: 1 });
+    expect(() => open('/a/db', { device, protection: 'atomic' })).toThrow(failure('ATOMIC_WRITES_UNAVAILABLE'));
+    expect(device.connect().list('/')).toEqual([]);
   });
 
   it('takes the root of a fresh volume as empty', () => {
