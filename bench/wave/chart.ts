@@ -80,7 +80,7 @@ function marksOf(panelIndex: number, { interval, duration }: Settings): LineSeri
       lineStyle: { color: FAINT_INK, type: 'dashed', width: 1 },
       data: Array.from({ length: count }, (_, index) => ({
         xAxis: (index + 1) * interval,
-        label: { show: (index + 1) % labelled === 0, formatter: 'checkpoint', color: FAINT_INK },
+        label: { show: (index + 1) % labelled === 0, formatter: 'checkpoint due', color: FAINT_INK },
       })),
     },
   };
@@ -89,8 +89,8 @@ function marksOf(panelIndex: number, { interval, duration }: Settings): LineSeri
 function headline({ runs }: DeviceReport): string {
   const peaks = runs
     .filter(({ variant }) => variant === 'classic' || variant === 'rolling')
-    .map(({ variant, summary }) => `${summary.peakOverMean.toFixed(1)}× its mean with ${variant} checkpoints`);
-  return peaks.length === 0 ? 'The log through the checkpoints' : `The log peaks at ${peaks.join(', ')}`;
+    .map(({ variant, summary }) => `${variant} ${summary.peakOverMean.toFixed(1)}×`);
+  return peaks.length === 0 ? 'The checkpoint wave' : `The checkpoint wave. Log peak over mean: ${peaks.join(', ')}`;
 }
 
 function layout({ settings, devices }: Report): EChartsOption {
