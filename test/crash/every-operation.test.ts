@@ -2,21 +2,15 @@ import { describe, expect, it } from 'vitest';
 import { PROTECTION_NAMES, type ProtectionName } from '../../engine/protection.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { MAIN } from './contents.js';
-import { fixedWrites, newTrial, settingsFor, sweep } from './sweep.js';
+import { filledStore, fixedWrites, newTrial, settingsFor, sweep } from './sweep.js';
 import { RECOVERY_CUTS } from './tally.js';
-import { after, DATA_FILE } from './trap.js';
+import { syncOf } from './trap.js';
 import type { Trial } from './trial.js';
 import type { Workload } from './workload.js';
 import { put, removeRange, transaction } from './writes.js';
 
 const SAFE = ['full-page-writes', 'doublewrite', 'atomic'] as const;
 const DEFAULT = settingsFor('full-page-writes');
-
-async function filledStore(keys?: number): Promise<Trial> {
-  const trial = newTrial();
-  await trial.run(DEFAULT, (workload) => workload.commitNow(fixedWrites(keys).fill()));
-  return trial;
-}
 
 async function mixedCommits(workload: Workload): Promise<void> {
   const writes = fixedWrites(24, 2);
@@ -36,10 +30,7 @@ async function crashedStore(protection: ProtectionName): Promise<Trial> {
     workload.commitNow(fixedWrites(24, 2).fill());
     // Without protection the cut comes before the first page, which it could tear beyond repair.
     if (protection === 'none') return trial.trap.spring('power-cut');
-    trial.trap.arm(
-      'power-cut',
-      after(0, ({ kind, path }) => kind === 'sync' && path === DATA_FILE),
-    );
+    trial.trap.arm('power-cut', syncOf('data'));
     workload.checkpoint();
     await workload.wait();
   });
@@ -65,6 +56,11 @@ describe('a power cut at every operation', () => {
     await sweep({ from, settings: DEFAULT, script });
     expect(from.tally['work: backups cut short']).toBeGreaterThan(10);
     expect(from.tally['work: backups finished']).toBeGreaterThan(10);
+  });
+
+  it('of a transaction that spans log frames and segments leaves all of it or none', async () => {
+    const script = (workload: Workload): void => workload.commitNow(fixedWrites(100, 2).fill());
+    expect(await sweep({ from: await filledStore(), settings: DEFAULT, script })).toBeGreaterThan(30);
   });
 
   it('of a compaction that shrinks the file loses nothing', async () => {

@@ -8,7 +8,7 @@ import { PROTECTION_NAMES, type ProtectionName } from '../../engine/protection.j
 import { SimulatedDevice } from '../../src/simulator.js';
 import { MAIN } from './contents.js';
 import { count, type Tally, TEARING_CUTS } from './tally.js';
-import { type Aim, after, fileOf, type Mishap } from './trap.js';
+import { type Aim, type Mishap, skip, syncOf } from './trap.js';
 import { type Settings, Trial } from './trial.js';
 import type { Workload } from './workload.js';
 import { type Shape, WriteSource } from './writes.js';
@@ -140,12 +140,12 @@ class Life {
   private drawAim(reach: number): Aim {
     const { random, trial } = this;
     const draw = random.below(100);
-    if (draw < 35) return after(random.below(6), ({ kind }) => kind !== 'read' && trial.trap.dataAtRisk);
-    if (draw < 45) return after(random.below(2 * reach));
-    if (draw < 75) return after(random.below(reach), ({ kind }) => kind !== 'read');
-    if (draw < 82) return after(random.below(6), ({ kind }) => !['read', 'write', 'sync'].includes(kind));
+    if (draw < 35) return skip(random.below(6), ({ kind }) => kind !== 'read' && trial.trap.dataAtRisk);
+    if (draw < 45) return skip(random.below(2 * reach));
+    if (draw < 75) return skip(random.below(reach), ({ kind }) => kind !== 'read');
+    if (draw < 82) return skip(random.below(6), ({ kind }) => !['read', 'write', 'sync'].includes(kind));
     const file = random.pick(['log', 'data', 'control', 'doublewrite']);
-    return after(random.below(3), ({ kind, path }) => kind === 'sync' && fileOf(path) === file);
+    return skip(random.below(3), syncOf(file));
   }
 
   private async work(workload: Workload): Promise<void> {

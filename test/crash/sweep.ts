@@ -4,7 +4,7 @@ import { Random } from '../../base/random.js';
 import type { PageSize } from '../../engine/limits.js';
 import type { ProtectionName } from '../../engine/protection.js';
 import { nvme, SimulatedDevice } from '../../src/simulator.js';
-import { type Aim, after, type Mishap } from './trap.js';
+import { type Aim, type Mishap, skip } from './trap.js';
 import { type Script, type Settings, Trial } from './trial.js';
 import { WriteSource } from './writes.js';
 
@@ -35,12 +35,26 @@ export interface Sweep {
   afterwards?: (trial: Trial) => Promise<unknown>;
 }
 
+/** Uses up some of the device's chance, or neighbouring cuts would all draw the same fates. */
+function stir(device: SimulatedDevice, draws: number): true {
+  const volume = device.connect();
+  for (let i = 0; i < draws; i++) volume.random();
+  return true;
+}
+
+export async function filledStore(keys?: number): Promise<Trial> {
+  const trial = newTrial();
+  await trial.run(settingsFor('full-page-writes'), (workload) => workload.commitNow(fixedWrites(keys).fill()));
+  return trial;
+}
+
 /** Returns how many operations the run has. */
 export async function sweep({ from, settings, script, mishap = 'power-cut', at, afterwards }: Sweep): Promise<number> {
   for (let index = 0; ; index++) {
     // One seed, so that every run is the same up to its mishap.
     const trial = from.fork(1);
-    trial.trap.arm(mishap, after(index, at));
+    const isDue = skip(index, at);
+    trial.trap.arm(mishap, (operation) => isDue(operation) && stir(trial.device, index));
     try {
       const struck = await trial.run(settings, script);
       if (!struck) trial.cutPower();

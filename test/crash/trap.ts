@@ -1,4 +1,4 @@
-import type { DeviceOperation, Fault, SimulatedDevice } from '../../src/simulator.js';
+import type { DeviceOperation, Fault, PowerCutOptions, SimulatedDevice } from '../../src/simulator.js';
 
 export const FOLDER = '/stores/db';
 export const DATA_FILE = `${FOLDER}/data`;
@@ -10,7 +10,7 @@ export type Mishap = Fault | 'full-disk';
 export type Aim = (operation: DeviceOperation) => boolean;
 
 /** Lets `count` of the operations that match go by, and strikes at the next. */
-export function after(count: number, matches: Aim = () => true): Aim {
+export function skip(count: number, matches: Aim = () => true): Aim {
   let left = count;
   return (operation) => matches(operation) && left-- === 0;
 }
@@ -20,6 +20,10 @@ export function fileOf(path: string): string {
   const match = /^\/stores\/db\/(data|control|doublewrite|wal\/)/.exec(path);
   if (match === null) return 'other';
   return match[1] === 'wal/' ? 'log' : match[1];
+}
+
+export function syncOf(file: string): Aim {
+  return ({ kind, path }) => kind === 'sync' && fileOf(path) === file;
 }
 
 /** Brings one mishap on a device, at the operation that it is aimed at. */
@@ -47,11 +51,19 @@ export class Trap {
     if (this.struck === undefined) this.armed = { mishap, aim };
   }
 
-  /** Strikes between two calls. */
-  spring(mishap: 'power-cut' | 'process-crash'): void {
+  /** Cuts the power at that operation, and chooses the fate of each unsynced sector. */
+  armCut(aim: Aim, sectors: PowerCutOptions['sectors']): void {
+    this.arm('power-cut', (operation) => {
+      if (aim(operation)) this.spring('power-cut', { sectors });
+      return false;
+    });
+  }
+
+  /** Strikes at once. */
+  spring(mishap: 'power-cut' | 'process-crash', options?: PowerCutOptions): void {
     this.armed = undefined;
     this.struck = { mishap };
-    if (mishap === 'power-cut') this.device.powerCut();
+    if (mishap === 'power-cut') this.device.powerCut(options);
     else this.device.crashProcess();
   }
 
