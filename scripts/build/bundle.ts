@@ -43,6 +43,14 @@ const requireChecksum: Plugin = {
   },
 };
 
+/**
+ * esbuild declares all that is at the top level with `var`, whose value V8 cannot fold into the code that uses it.
+ * That slows a scan by about a tenth. A name with a capital is a constant or a class, so it can be `const` again.
+ */
+function restoreConstants(code: string): string {
+  return code.replace(/^var (?=[A-Z]\w* = )/gm, 'const ');
+}
+
 /** Node could require the module itself, but TypeScript's older settings let CommonJS import only CommonJS. */
 function commonJsEntry(name: string): BuiltFile {
   return { path: join(DIST, `${name}.cjs`), text: `module.exports = require('./${basename(name)}.js');\n` };
@@ -60,6 +68,8 @@ export async function bundle(): Promise<BuiltFile[]> {
     // The library's chunk starts the I/O thread from the file beside it.
     build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),
   ]);
-  const modules = results.flatMap((result) => result.outputFiles.map(({ path, text }) => ({ path, text })));
+  const modules = results.flatMap((result) =>
+    result.outputFiles.map(({ path, text }) => ({ path, text: restoreConstants(text) })),
+  );
   return [...modules, ...Object.values(ENTRY_POINTS).map(commonJsEntry)];
 }
