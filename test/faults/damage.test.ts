@@ -201,17 +201,17 @@ describe('the log of a crashed store', () => {
     expect(staleAhead).toBe(8);
   });
 
-  it("never replays an earlier run's frames that lie under a new segment header", () => {
-    const device = original.clone();
+  it("never replays another run's frames, though their segment, place and LSN are the expected ones", () => {
+    const closed = storeWithHistory(2);
+    const [device, other] = [closed.clone({ seed: 1 }), closed.clone({ seed: 2 })];
     openOn(device);
     device.powerCut();
-    const [fresh] = segmentsOf(device).slice(-1);
-    const stale = original.readFile(pathOf(frames[0]));
-    device.readFile(fresh).copy(stale, 0, 0, SEGMENT_HEADER_SIZE);
-    device.writeFile(fresh, stale);
-    const db = openOn(device);
-    expect(db.stats().recovery.records).toBe(0);
-    checkHistory(db, COMMITS);
+    commitSync(openOn(other));
+    const [segment] = segmentsOf(device);
+    const stale = other.readFile(segment);
+    device.readFile(segment).copy(stale, 0, 0, SEGMENT_HEADER_SIZE);
+    device.writeFile(segment, stale);
+    checkHistory(openOn(device), 2);
   });
 });
 

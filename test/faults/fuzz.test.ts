@@ -7,7 +7,7 @@ import { Random } from '../../base/random.js';
 import { HEADER_SIZE, Page } from '../../engine/page.js';
 import { RECORD_HEADER_SIZE, replacesPage } from '../../engine/record.js';
 import { type OpenOptions, open, type Store, UntornError } from '../../src/index.js';
-import type { SimulatedDevice } from '../../src/simulator.js';
+import { SimulatedDevice } from '../../src/simulator.js';
 import { FRAME_HEADER_SIZE, frameSeed, frameSize, type LogFrame } from '../../wal/frame.js';
 import { SEGMENT_HEADER_SIZE, segmentPath } from '../../wal/segment.js';
 import { key } from './history.js';
@@ -17,6 +17,7 @@ import {
   closeNow,
   DATA,
   everythingIn,
+  failure,
   framesOf,
   mixedStore,
   openOn,
@@ -137,9 +138,14 @@ function crashed(options: OpenOptions) {
 
 const watchdog = { script: new Script('action()'), context: createContext({}) };
 
+function memoryInUse() {
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
 /** A loop without end would also stop the test runner's own timeout, so calls run under V8's. */
 async function step<T>(action: () => T): Promise<Awaited<T> | UntornError> {
-  const before = process.memoryUsage().arrayBuffers;
+  const before = memoryInUse();
   watchdog.context.action = action;
   try {
     return await watchdog.script.runInContext(watchdog.context, { timeout: 20_000 });
@@ -147,7 +153,7 @@ async function step<T>(action: () => T): Promise<Awaited<T> | UntornError> {
     if (error instanceof UntornError && error.code !== 'UNTORN_IO') return error;
     throw error;
   } finally {
-    const taken = process.memoryUsage().arrayBuffers - before;
+    const taken = memoryInUse() - before;
     ok(taken < WILD_BYTES, `One call allocated ${taken} bytes`);
   }
 }
@@ -236,5 +242,32 @@ describe.for([
 
   it('gives consistent answers or a typed error when the checksum is made right again', async () => {
     expect(await fuzz(ROUNDS * weight, true)).toBeGreaterThan(0);
+  });
+});
+
+describe('a forged length, under a right checksum,', () => {
+  /** Replaces the first match in the data file. */
+  function forged(device: SimulatedDevice, find: Buffer, replacement: Buffer) {
+    edit(device, DATA, (bytes) => {
+      const at = bytes.indexOf(find);
+      replacement.copy(bytes, at);
+      new Page(bytes.subarray(at - (at % PAGE)).subarray(0, PAGE)).seal(stateOf(device).storeId);
+    });
+    return openOn(device);
+  }
+
+  it.for([
+    ['an overflowing value', 'v'.repeat(0x4321 - 3), '21430000', '00000010'],
+    ['a MessagePack array', 'abcdefgh', 'a861626364', 'dd01ffffff'],
+    ['a MessagePack map', 'abcdefgh', 'a861626364', 'dfffffffff'],
+    ['a MessagePack string', 'abcdefgh', 'a861626364', 'db7fffffff'],
+    ['MessagePack bytes', 'abcdefgh', 'a861626364', 'c67fffffff'],
+  ])('of %s is refused before that much is allocated', async ([, value, find, replacement]) => {
+    const device = new SimulatedDevice();
+    const writer = openOn(device);
+    writer.putSync('key', value);
+    closeNow(writer);
+    const db = forged(device, Buffer.from(find, 'hex'), Buffer.from(replacement, 'hex'));
+    expect(await step(() => db.get('key'))).toEqual(failure('CORRUPT'));
   });
 });
