@@ -40,6 +40,8 @@ export interface Volume {
   createQueue(lane: Lane, onProgress: () => void): Queue;
   /** Zeroed memory that a queue can write from. */
   allocate(size: number): Buffer;
+  /** Hands back such memory, once, when no job names it any more. Never throws. */
+  free(memory: Buffer): void;
   /** A random unsigned 32-bit number. */
   random(): number;
 }

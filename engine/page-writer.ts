@@ -106,7 +106,7 @@ export class PageWriter {
   close(): void {
     this.queue.close();
     this.protection.close();
-    this.stages.length = 0;
+    for (const { source } of this.stages.splice(0)) this.volume.free(source);
   }
 
   private writeBatch(frames: CacheFrame[]): void {

@@ -114,6 +114,7 @@ export class LogWriter {
     this.queue.close();
     for (const sync of this.runningSyncs.splice(0)) sync.finishedFile?.close();
     this.segment.file.close();
+    for (const { bytes } of this.buffers.splice(0)) this.folder.volume.free(bytes);
   }
 
   /** Payload bytes that still fit. Both the buffer and the segment keep space for a link frame. */

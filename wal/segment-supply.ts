@@ -31,7 +31,7 @@ export class SegmentSupply {
   /** Bytes that the segment files take. */
   size = 0;
   private readonly queue: Queue;
-  private readonly zeros: Buffer;
+  private zeros: Buffer | undefined = undefined;
   /** Oldest first: handed to the log and not yet released. */
   private readonly live: Segment[] = [];
   private readonly ready: { segment: OpenSegment; ticket: Ticket }[] = [];
@@ -44,7 +44,6 @@ export class SegmentSupply {
     latch: FailureLatch,
   ) {
     this.queue = folder.volume.createQueue('data', () => latch.guardQuietly(() => this.queue.completed()));
-    this.zeros = folder.volume.allocate(MIN_SEGMENT_SIZE);
     this.newest = { number: listSegments(folder.volume, folder.path).at(-1) ?? 0, size: MIN_SEGMENT_SIZE / GROWTH };
   }
 
@@ -91,6 +90,8 @@ export class SegmentSupply {
   close(): void {
     this.queue.close();
     for (const { segment } of this.ready.splice(0)) segment.file.close();
+    if (this.zeros !== undefined) this.folder.volume.free(this.zeros);
+    this.zeros = undefined;
   }
 
   /** Small beside the log's limit, because the log is freed a whole segment at a time. */
@@ -115,6 +116,7 @@ export class SegmentSupply {
     if (recycled === undefined) {
       // Real zeros, not a hole: the file system would otherwise have to allocate blocks at every commit.
       this.size += size;
+      this.zeros ??= volume.allocate(MIN_SEGMENT_SIZE);
       for (let position = 0; position < size; position += this.zeros.length) {
         job.push({ kind: 'write', file, source: this.zeros, start: 0, length: this.zeros.length, position });
       }

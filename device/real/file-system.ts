@@ -7,6 +7,7 @@ import { RealFile } from './file.js';
 import { lockFile } from './lock.js';
 import { performHere } from './operation-error.js';
 import { RealQueue } from './queue.js';
+import { allocateShared, freeShared } from './shared-memory.js';
 
 const volume: Volume = {
   clock: systemClock,
@@ -19,7 +20,8 @@ const volume: Volume = {
   atomicWrites: atomicWriteSupport,
   lock: lockFile,
   createQueue: (lane, onProgress) => new RealQueue(lane, onProgress),
-  allocate: (size) => Buffer.from(new SharedArrayBuffer(size)),
+  allocate: allocateShared,
+  free: freeShared,
   // Ids must differ, not be secret, and loading node:crypto would take a tenth of an open's time.
   random: () => Math.floor(Math.random() * 2 ** 32),
 };

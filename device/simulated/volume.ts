@@ -124,6 +124,9 @@ export class SimulatedVolume implements Volume {
     return this.connection.allocate(size);
   }
 
+  /** The connection takes all of its memory back when it ends. */
+  free(): void {}
+
   random(): number {
     this.connection.checkAlive();
     return this.machine.random.uint32();
