@@ -1,4 +1,4 @@
-import { copyBytes, type Scratch, viewOf } from '../base/bytes.js';
+import { copyBytes, KIB, type Scratch, viewOf } from '../base/bytes.js';
 import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
 import {
   COMMIT_FRAME,
@@ -17,6 +17,8 @@ import type { OpenSegment, SegmentSupply } from './segment-supply.js';
 /** While one buffer fills, the others may be on their way to the disk. */
 const BUFFERS = 4;
 const NO_FRAME = -1;
+/** Zeros spare each sync an allocation but double its bytes, which pays only while syncs are smaller than this. */
+const SMALL_SYNC = 16 * KIB;
 
 interface WriteBuffer {
   bytes: Buffer;
@@ -44,6 +46,7 @@ export class LogWriter {
   private segment: OpenSegment;
   /** Where in the segment the buffer's first byte goes. */
   private offset = SEGMENT_HEADER_SIZE;
+  private syncsBeforeSegment = 0;
   private frameStart = NO_FRAME;
   private frameLsn: Lsn = 0;
   private readonly runningSyncs: { ticket: Ticket; end: Lsn; finishedFile: DeviceFile | undefined }[] = [];
@@ -143,11 +146,13 @@ export class LogWriter {
       throw error;
     }
     this.segment = next;
+    this.syncsBeforeSegment = this.syncs;
     this.offset = SEGMENT_HEADER_SIZE;
   }
 
   private prepareIfHalfFull(): void {
-    if (this.offset * 2 > this.segment.size) this.supply.prepareAhead();
+    if (this.offset * 2 <= this.segment.size) return;
+    this.supply.prepareAhead(this.offset < (this.syncs - this.syncsBeforeSegment) * SMALL_SYNC);
   }
 
   private openFrame(lsn: Lsn): void {

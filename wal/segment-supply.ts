@@ -49,16 +49,20 @@ export class SegmentSupply {
 
   /** The next segment, durable by name and header (invariant 12). Waits for it if it must. */
   take(): OpenSegment {
-    if (this.ready.length === 0) this.prepare(true);
+    if (this.ready.length === 0) this.queue.run(this.prepare(true));
     this.queue.wait(this.ready[0].ticket);
     const [{ segment }] = this.ready.splice(0, 1);
     this.live.push(segment);
     return segment;
   }
 
-  prepareAhead(): void {
+  /** With `zeroFill`, a new file's blocks are written ahead, so that no commit has to allocate one. */
+  prepareAhead(zeroFill: boolean): void {
     const wanted = this.newest.size >= this.fullSize() ? READY_AT_FULL_SIZE : 1;
-    while (this.ready.length < wanted) this.prepare(false);
+    for (let next = this.ready.length; next < wanted; next++) {
+      const job = this.prepare(zeroFill);
+      this.ready[next].ticket = this.queue.submit(job);
+    }
   }
 
   /** Frees every segment before `number`. The caller upholds invariant 8. */
@@ -100,7 +104,8 @@ export class SegmentSupply {
     return Math.max(MIN_SEGMENT_SIZE, Math.min(MAX_SEGMENT_SIZE, size));
   }
 
-  private prepare(now: boolean): void {
+  /** Adds a segment to the ready ones, and returns the job that makes it so. */
+  private prepare(zeroFill: boolean): Operation[] {
     const { volume, path: folderPath, storeId, generation } = this.folder;
     const number = this.newest.number + 1;
     const path = segmentPath(folderPath, number);
@@ -108,28 +113,34 @@ export class SegmentSupply {
     if (recycled !== undefined) volume.rename(segmentPath(folderPath, recycled.number), path);
     const size = recycled?.size ?? Math.min(this.newest.size * GROWTH, this.fullSize());
     const file = volume.open(path, recycled === undefined ? 'create' : 'write');
-    const entry = { segment: { number, size, file }, ticket: 0 };
-    this.ready.push(entry);
-    this.newest = entry.segment;
+    const segment = { number, size, file };
+    this.ready.push({ segment, ticket: 0 });
+    this.newest = segment;
 
-    const job: Operation[] = [];
-    if (recycled === undefined) {
-      // Real zeros, not a hole: the file system would otherwise have to allocate blocks at every commit.
-      this.size += size;
-      this.zeros ??= volume.allocate(MIN_SEGMENT_SIZE);
-      for (let position = 0; position < size; position += this.zeros.length) {
-        job.push({ kind: 'write', file, source: this.zeros, start: 0, length: this.zeros.length, position });
-      }
-    }
     const header = volume.allocate(SEGMENT_HEADER_SIZE);
     writeSegmentHeader(header, { storeId, generation, number, size });
-    job.push(
+    return [
+      ...(recycled === undefined ? this.extend(segment, zeroFill) : []),
       { kind: 'write', file, source: header, start: 0, length: header.length, position: 0 },
       { kind: 'sync', file },
       { kind: 'syncFolder', path: folderPath },
-    );
-    if (now) this.queue.run(job);
-    else entry.ticket = this.queue.submit(job);
+    ];
+  }
+
+  private extend({ file, size }: OpenSegment, zeroFill: boolean): Operation[] {
+    this.size += size;
+    if (!zeroFill) return [{ kind: 'truncate', file, size }];
+    this.zeros ??= this.folder.volume.allocate(MIN_SEGMENT_SIZE);
+    const source = this.zeros;
+    const { length } = source;
+    return Array.from({ length: size / length }, (_, i) => ({
+      kind: 'write',
+      file,
+      source,
+      start: 0,
+      length,
+      position: i * length,
+    }));
   }
 }
 
