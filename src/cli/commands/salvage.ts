@@ -90,9 +90,20 @@ function* describeTree(tree: SalvagedTree): Generator<string> {
   const known = tree.lostRanges.filter((range) => range.page !== undefined);
   const possible = tree.lostRanges.filter((range) => range.page === undefined);
   yield* firstFew(known, (range) => `lost with page ${range.page}: ${describeRange(range, key)}`);
+  if (possible.length > 0) yield '  No page answers for these ranges, widest first. Most may have been empty.';
+  possible.sort((a, b) => widthOf(b) - widthOf(a));
   yield* firstFew(possible, (range) => `perhaps lost: ${describeRange(range, key)}`);
   yield* firstFew(tree.brokenValues, (bytes) => `lost: ${key(bytes)}, whose overflow chain is broken`);
   yield* firstFew(tree.doubtfulValues, (bytes) => `check: ${key(bytes)}, whose overflow pages may be out of date`);
+}
+
+/** The logarithm of the distance between the bounds, read as fractions in base 256. A lost leaf leaves a wide range. */
+function widthOf({ start, end }: LostSpan): number {
+  if (end === undefined) return 1;
+  let shared = 0;
+  while (shared < start.length && start[shared] === end[shared]) shared++;
+  const digits = (key: Buffer): number => Buffer.concat([key.subarray(shared)], 6).readUIntBE(0, 6);
+  return Math.log2(digits(end) - digits(start) + 1) / 8 - 6 - shared;
 }
 
 function* firstFew<T>(losses: T[], describe: (loss: T) => string): Generator<string> {
