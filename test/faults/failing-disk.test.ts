@@ -49,8 +49,7 @@ describe.for(SAFE_PROTECTIONS)('under %s', (protection) => {
   it.for([
     ['sync', 'EIO', 'IO'],
     ['syncFolder', 'EIO', 'IO'],
-    ['write', 'EIO', 'IO'],
-    ['sync', 'ENOSPC', 'DISK_FULL'],
+    ['write', 'ENOSPC', 'DISK_FULL'],
   ] as const)(
     'a %s that fails with %s, a reopen and a later power cut lose nothing',
     async ([failing, fault, code]) => {

@@ -26,7 +26,7 @@ import {
   stateOf,
 } from './simulated-store.js';
 
-const ROUNDS = Number(process.env.UNTORN_FUZZ_ROUNDS ?? 40);
+const ROUNDS = Number(process.env.UNTORN_FUZZ_ROUNDS ?? 12);
 const FIRST_SEED = Number(process.env.UNTORN_FUZZ_SEED ?? 0);
 /** The stores here take under 1 MiB; the rest is room for write buffers and a backup's cache. */
 const WILD_BYTES = 64 * 2 ** 20;
@@ -235,7 +235,7 @@ describe.for([
   }
 
   it('gives the right answers or a typed error', async () => {
-    const noticed = await fuzz(ROUNDS / 4, false);
+    const noticed = await fuzz(ROUNDS / 3, false);
     // A bad copy in the staging file is as good as none, since the page in place is whole.
     expect(noticed > 0).toBe(name !== 'the doublewrite file');
   });

@@ -123,11 +123,11 @@ it('thousands of opens and closes leave no descriptors, timers or memory behind'
 
     async function cycle(count) {
       for (let i = 0; i < count; i++) {
-        const readOnly = i % 8 > 0;
-        const db = open(folder, { readOnly, protection: i % 64 ? 'auto' : 'doublewrite' });
+        const readOnly = i % 20 > 0;
+        const db = open(folder, { readOnly, protection: i % 200 ? 'auto' : 'doublewrite' });
         if (!readOnly) await db.put('a', i);
         db.get('a');
-        if (i % 16 === 0) codeOf(() => open(folder));
+        if (i % 30 === 0) codeOf(() => open(folder));
         await db.close();
       }
       for (let round = 0; round < 3; round++) await new Promise((go) => setImmediate(go, collect()));

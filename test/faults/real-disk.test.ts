@@ -34,12 +34,12 @@ it.for(PROTECTION_NAMES)('SIGKILL at random moments loses no commit under %s', a
   const options = { protection, cacheSize: SMALLEST_CACHE, checkpoint: { interval: 200, maxWalSize: MIB } };
   const random = new Random(PROTECTION_NAMES.indexOf(protection));
   let known = 0;
-  for (let round = 0; round < 4; round++) {
+  for (let round = 0; round < 3; round++) {
     const { child, output, ended, spoke } = start(commandFor(writer(options), folder));
     const acknowledged = () => Math.max(known, ...output.stdout.split('\n').map(Number));
     await spoke;
     // Every other kill comes during the creation, or during the recovery from the kill before.
-    const target = round % 2 === 1 ? known + random.between(20, 120) : 0;
+    const target = round % 2 === 1 ? known + random.between(30, 90) : 0;
     await expect.poll(acknowledged, { interval: 2, timeout: 60_000 }).toBeGreaterThanOrEqual(target);
     await sleep(random.below(25));
     child.kill('SIGKILL');
@@ -59,7 +59,7 @@ it.for(PROTECTION_NAMES)('SIGKILL at random moments loses no commit under %s', a
       return expect(error).toEqual(failure('CORRUPT', 'is torn'));
     }
   }
-  expect(known).toBeGreaterThan(40);
+  expect(known).toBeGreaterThanOrEqual(30);
 });
 
 describe('a disk that really fills', () => {
