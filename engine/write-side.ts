@@ -69,7 +69,10 @@ export class WriteSide {
   start(): void {
     const { state } = this.checkpointer;
     this.pages.settle(this.parts.control.updateJob(state));
-    removeSegmentsBefore(this.parts.folder, state.start.segment);
+    const { folder } = this.parts;
+    removeSegmentsBefore(folder, state.start.segment);
+    // If the old log came back after a clean close, its unfinished tail would look like lost commits.
+    folder.volume.syncFolder(folder.path);
   }
 
   /** Ends the outermost transaction. The commit is not durable yet. */

@@ -119,6 +119,17 @@ describe('reopening', () => {
     expect(device.counters().bytesWritten).toBe(written);
   });
 
+  it('is not misled by an old log whose removal a power cut undoes', async () => {
+    for (let seed = 0; seed < 12; seed++) {
+      const { db, device, reopen } = fresh({}, { seed });
+      db.put('unfinished', Buffer.alloc(1 << 20)).catch(() => {});
+      device.crashProcess();
+      await reopen().close();
+      device.powerCut();
+      expect(reopen().verify().ok).toBe(true);
+    }
+  });
+
   it('asks for recovery when a crashed store is opened read-only', () => {
     const { db, afterCut, reopen } = fresh();
     db.putSync('a', 1);
