@@ -46,6 +46,8 @@ export class Transaction {
   searchFreeFrom: PageNumber = 0;
   /** The last leaf of some tree, for as long as the cache has this version. */
   lastLeaf: { leaf: CacheFrame; version: number } | undefined = undefined;
+  /** Set if a savepoint could be neither released nor rolled back. */
+  interrupted = false;
   private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
   private readonly word = new Scratch(4);
 
@@ -96,6 +98,7 @@ export class Transaction {
 
   /** Hands the records to the log, once no savepoint is open, and tells whether there were any. */
   commit(): boolean {
+    if (this.interrupted || this.savepoints.depth > 0) throw this.stop();
     const changed = this.records.length > 0;
     if (changed) this.log.append(this.records);
     this.records.clear(KEPT_RECORD_CAPACITY);
@@ -105,10 +108,7 @@ export class Transaction {
 
   /** Call before a write of this many bytes, which will be held both as records and as pages. */
   admit(bytes: number): void {
-    if (this.savepoints.depth === 0 && this.records.length > 0) {
-      // Such as by a stack overflow. The page may be half changed, and only a recovery can put it right.
-      throw this.latch.trip(new Error(`A write to ${this.cache.path} was interrupted halfway.`));
-    }
+    if (this.interrupted || (this.savepoints.depth === 0 && this.records.length > 0)) throw this.stop();
     const size = this.records.length + this.savepoints.changedPages * this.cache.pageSize + 2 * bytes;
     if (size <= MAX_TRANSACTION_SIZE) return;
     throw new UntornError(
@@ -166,6 +166,11 @@ export class Transaction {
       this.keepEarlierVersion(frame, false);
       this.apply(frame, at);
     }
+  }
+
+  /** A page may be half changed, and only a recovery can put it right. */
+  stop(): UntornError {
+    return this.latch.trip(new Error(`A write to ${this.cache.path} was interrupted halfway, as by a stack overflow.`));
   }
 
   private keepEarlierVersion(frame: CacheFrame, cellsStay: boolean): void {

@@ -27,6 +27,8 @@ export class Commits implements Gate {
    * hang on, if there have been any.
    */
   private readonly levels: (Deferred | undefined)[] = [];
+  /** Levels that have been entered and not yet fully left. */
+  private unsettled = 0;
   /** Promises given out inside a transaction, which its callback may pass on. */
   private readonly ownPromises = new WeakSet<object>();
   /** The promises of a transaction that has ended and is about to commit. */
@@ -40,6 +42,8 @@ export class Commits implements Gate {
 
   check(): void {
     if (this.closed) throw this.engine.closedError();
+    const transaction = this.engine.writeSide?.transaction;
+    if (transaction?.interrupted) transaction.stop();
     this.engine.latch.check();
   }
 
@@ -110,6 +114,20 @@ export class Commits implements Gate {
     if (typeof callback !== 'function') throw wrongArgument("A transaction's callback", 'a function', callback);
     if (isAsyncFunction(callback) || isGeneratorFunction(callback)) throw invalidArgument(SYNCHRONOUS_ONLY);
     transaction.admit(0);
+    const depth = this.levels.length;
+    this.unsettled++;
+    try {
+      return this.runInSavepoint(transaction, callback);
+    } finally {
+      // Even a rollback can overflow the stack. These lines make no call, so they cannot.
+      if (this.unsettled !== depth || transaction.savepoints.depth !== depth) {
+        transaction.interrupted = true;
+        this.levels.length = this.unsettled = depth;
+      }
+    }
+  }
+
+  private runInSavepoint<T>(transaction: Transaction, callback: () => T): T {
     transaction.begin();
     this.levels.push(undefined);
     let result: T;
@@ -125,11 +143,13 @@ export class Commits implements Gate {
     } catch (error) {
       transaction.rollBack();
       this.levels.pop()?.reject(error);
+      this.unsettled--;
       if (this.levels.length === 0) this.engine.latch.guardQuietly(() => this.engine.cache.shrinkToCapacity());
       throw error;
     }
     transaction.release();
     const promises = this.levels.pop();
+    this.unsettled--;
     if (this.levels.length === 0) this.ended = promises;
     else promises?.resolve(this.innermost().promise);
     return result;
@@ -144,6 +164,8 @@ export class Commits implements Gate {
   close(): void {
     this.closed = true;
     this.relaxedSync?.timer.cancel();
+    // Closing may wait long for a backup, and relaxed commits must not wait with it.
+    if (this.owesSync()) this.engine.latch.guardQuietly(() => this.engine.writeSide?.log.syncSoon());
   }
 
   private innermost(): Deferred {

@@ -117,6 +117,23 @@ describe('a transaction', () => {
     expect(afterCut().count()).toBe(20_000);
   });
 
+  it('that overflows the stack leaves no later write acknowledged in vain', () => {
+    for (let depth = 0; depth < 25; depth++) {
+      const { db, afterCut } = fresh();
+      const nest = () => db.transactionSync(() => [db.putSync('inside', 1), nest()]);
+      const from = (level) => (level === 0 ? nest() : [from(level - 1)]);
+      expect(() => from(depth)).toThrow();
+      let acknowledged = ['after'];
+      try {
+        db.putSync('after', 1);
+      } catch (error) {
+        expect(error).toEqual(failure('IO', /interrupted/));
+        acknowledged = [];
+      }
+      expect([...afterCut().keys()]).toEqual(acknowledged);
+    }
+  });
+
   it('is refused past 1 GiB, and the store goes on', () => {
     const { db } = fresh({ valueEncoding: 'binary' });
     const large = Buffer.alloc(256 * 2 ** 20);
@@ -152,6 +169,17 @@ describe('relaxed durability', () => {
     db.putSync('a', 1);
     await device.sleep(101);
     expect(afterCut().count()).toBe(1);
+  });
+
+  it('syncs while close waits for a backup', async () => {
+    const { db, device, afterCut } = fresh({ durability: 'relaxed' }, { bandwidth: 1e7 });
+    fill(db, 100, 'v'.repeat(100_000));
+    await db.flush();
+    db.backup('/copy').catch(() => {});
+    db.putSync('last', 1);
+    db.close().catch(() => {});
+    await device.sleep(200);
+    expect(afterCut().get('last')).toBe(1);
   });
 
   it('tells close that acknowledged writes did not reach the disk', async () => {
