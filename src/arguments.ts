@@ -5,6 +5,12 @@ import { invalidArgument, messageOf, type UntornError } from '../base/error.js';
 
 const QUOTED_LENGTH = 40;
 
+/** Which built-in type a value is, such as `'Map'`. Plain objects and instances of classes are `'Object'`. */
+export function kindOf(value: unknown): string {
+  const tag = Object.prototype.toString.call(value);
+  return tag === '[object Object]' ? 'Object' : tag.slice('[object '.length, -1);
+}
+
 /** A short, printable account of a value, for a message. */
 export function describe(value: unknown): string {
   if (typeof value === 'string') {
@@ -13,7 +19,8 @@ export function describe(value: unknown): string {
   }
   if (Array.isArray(value)) return 'an array';
   if (value instanceof Uint8Array) return 'bytes';
-  if (typeof value === 'object' && value !== null) return 'an object';
+  if (typeof value === 'object' && value !== null)
+    return kindOf(value) === 'Object' ? 'an object' : `a ${kindOf(value)} object`;
   return ['function', 'symbol', 'bigint'].includes(typeof value) ? `a ${typeof value}` : String(value);
 }
 
@@ -24,9 +31,8 @@ export function wrongArgument(name: string, expected: string, value: unknown): U
 /** The fields of an optional object, none of which may be unknown. */
 export function fieldsOf(value: unknown, name: string, known: readonly string[]): Record<string, unknown> {
   if (value === undefined) return {};
-  if (typeof value !== 'object' || value === null || Array.isArray(value) || ArrayBuffer.isView(value)) {
-    throw wrongArgument(name, 'an object', value);
-  }
+  // A promise or a Map has no fields, so as a range it would stand for every key.
+  if (kindOf(value) !== 'Object') throw wrongArgument(name, 'a plain object', value);
   for (const field in value) {
     if (known.includes(field)) continue;
     throw invalidArgument(`${name} cannot have the field ${describe(field)}. The fields are ${known.join(', ')}.`);

@@ -1,9 +1,12 @@
 import { invalidArgument } from '../../base/error.js';
-import { describe } from '../arguments.js';
+import { describe, kindOf } from '../arguments.js';
 import { loneSurrogate } from './text.js';
 
 /** Deeper values would overflow the stack in some encoder or decoder. A value that contains itself ends here too. */
 export const MAX_DEPTH = 1000;
+
+/** Of the other built-in types, these have a form in msgpackr. Promises, weak maps and the rest would come back empty. */
+const KEPT_KINDS = new Set(['Object', 'Error', 'RegExp']);
 
 /** Looks through a value for what MessagePack would alter without a word. */
 export class ValueCheck {
@@ -42,14 +45,12 @@ export class ValueCheck {
         this.visit(item, depth);
         if (this.leastSize > this.limit) return;
       }
-    } else if (value instanceof Map) {
+    } else if (value instanceof Map && Object.is(value.constructor, Map)) {
       this.hasMap = true;
       for (const [key, item] of value) {
         this.visit(key, depth);
         this.visit(item, depth);
       }
-    } else if (value instanceof Promise) {
-      throw invalidArgument('The value holds a promise. Await it first.');
     } else if (!(value instanceof Date)) {
       this.visitFields(value as Record<string, unknown>, depth);
     }
@@ -59,9 +60,13 @@ export class ValueCheck {
     // msgpackr asks an instance of a class, but not a plain object, for its JSON form.
     const json = value.constructor !== Object && typeof value.toJSON === 'function' ? value.toJSON() : value;
     if (json !== value) {
+      if (json === undefined && depth === 1)
+        throw invalidArgument("The value's toJSON() gives undefined, which cannot be stored.");
       this.visit(json, depth);
       return;
     }
+    if (!KEPT_KINDS.has(kindOf(value)))
+      throw invalidArgument(`The value holds ${describe(value)}, whose content would be lost.`);
     for (const field of Object.keys(value)) {
       if (field === '__proto__') {
         throw invalidArgument(

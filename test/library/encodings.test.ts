@@ -50,6 +50,11 @@ describe('values', () => {
     ['msgpack', JSON.parse('{"__proto__":1}')],
     ['msgpack', { call() {} }],
     ['msgpack', cyclic],
+    ['msgpack', { map: new (class extends Map {})([[1, 2]]) }],
+    ['msgpack', new WeakMap()],
+    ['msgpack', new SharedArrayBuffer(8)],
+    ['msgpack', Object(3)],
+    ['msgpack', Object.create({ constructor: 0, toJSON() {} })],
     ['msgpack', nested(1001)],
     ['json', undefined],
     ['json', () => {}],
@@ -156,14 +161,22 @@ describe('keys', () => {
 });
 
 describe('a range', () => {
-  it.each([{ start: 'a' }, { limit: -1 }, { limit: 1.5 }, { reverse: 'yes' }, { gt: 1 }, { gt: null }, 'a'])(
-    'like %o is refused',
-    (range) => {
-      const { db } = fresh();
-      db.putSync('a', 1);
-      expect(() => db.entries(range)).toThrow(failure('INVALID_ARGUMENT'));
-      expect(() => db.deleteRangeSync(range)).toThrow(failure('INVALID_ARGUMENT'));
-      expect(db.count()).toBe(1);
-    },
-  );
+  it.each([
+    { start: 'a' },
+    { limit: -1 },
+    { limit: 1.5 },
+    { reverse: 'yes' },
+    { gt: 1 },
+    { gt: null },
+    'a',
+    /^b/,
+    new Map(),
+    Promise.resolve({}),
+  ])('like %o is refused', (range) => {
+    const { db } = fresh();
+    db.putSync('a', 1);
+    expect(() => db.entries(range)).toThrow(failure('INVALID_ARGUMENT'));
+    expect(() => db.deleteRangeSync(range)).toThrow(failure('INVALID_ARGUMENT'));
+    expect(db.count()).toBe(1);
+  });
 });
