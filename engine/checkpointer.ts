@@ -37,6 +37,8 @@ interface Turn extends Mark {
   stripes: number[];
   pages: PageNumber[];
   written: number;
+  /** Why it last stopped: for the disk, or because its next batch was not yet due. */
+  waitsForJob: boolean;
   /** The job that records it, once all pages are on their way. */
   ticket: Ticket | undefined;
 }
@@ -175,7 +177,7 @@ export class Checkpointer {
       .sort((a, b) => a - b);
     // Last, so that a copy of the file which has the stamp has the rest too.
     pages.push(0);
-    this.turn = { stripes, position, logBytes: log.bytes, pages, written: 0, ticket: undefined };
+    this.turn = { stripes, position, logBytes: log.bytes, pages, written: 0, waitsForJob: true, ticket: undefined };
     return this.turn;
   }
 
@@ -183,8 +185,9 @@ export class Checkpointer {
   private work(turn: Turn, block: boolean): boolean {
     const { pages: writer, cache } = this.side;
     while (turn.written < turn.pages.length) {
-      if (!block && !((this.isHurried() || this.pace.elapsed() >= this.nextBatchDue(turn)) && writer.hasRoom()))
-        return false;
+      const isDue = this.isHurried() || this.pace.elapsed() >= this.nextBatchDue(turn);
+      turn.waitsForJob = isDue;
+      if (!block && !(isDue && writer.hasRoom())) return false;
       const batch = turn.pages.slice(turn.written, turn.written + writer.batchPages);
       turn.written += batch.length;
       // A page that is gone or clean by now was written by eviction, in a job ahead of the sync.
@@ -241,8 +244,8 @@ export class Checkpointer {
     if (turn === undefined && this.isIdle()) return;
     const due = turn === undefined ? 1 : this.nextBatchDue(turn);
     const now = clock.now();
-    if (turn !== undefined && (turn.ticket !== undefined || this.isHurried() || pace.elapsed() >= due)) {
-      // It waits for a job, and the end of that job calls `advance`.
+    if (turn?.waitsForJob) {
+      // The end of that job calls `advance`.
       this.dueBytes = log.bytes + POLL_BYTES;
       this.dueTime = now + POLL_TIME;
       return;

@@ -13,7 +13,7 @@ import { CATALOG, findTree, listTrees, recordTree } from './catalog.js';
 import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
 import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from './free-map.js';
 import { FREE_COUNT, PAGE_COUNT, readMeta } from './meta.js';
-import { CHILD_SIZE, child, isOverflow, upperBound } from './node.js';
+import { CHILD_SIZE, child, isOverflow, lowerBound, upperBound } from './node.js';
 import { pack, packedSize, wholeSpan } from './node-packing.js';
 import { chainOf, chainPages, referenceTo } from './overflow.js';
 import type { Page, PageNumber } from './page.js';
@@ -30,6 +30,11 @@ const FULL_ENOUGH = 0.92;
 
 /** Works on the node that covers `key`, and returns the key to go on from, or `undefined` at the tree's end. */
 type Step = (transaction: Transaction, tree: TreeRoot, key: Scratch) => Scratch | undefined;
+
+/** Moving large values fills a transaction in fewer steps. */
+function isSmall(transaction: Transaction): boolean {
+  return transaction.savepoints.changedPages < 4 * STEPS_PER_TRANSACTION;
+}
 
 /** The first key past the node that covers `key` at that level. */
 function keyAfter({ cache }: Transaction, tree: TreeRoot, key: Scratch, level: number): Scratch | undefined {
@@ -102,8 +107,10 @@ const moveStep: Step = (transaction, tree, key) => {
     if (index === 0) transaction.setLink(cache.page(holds), after);
     else transaction.overwrite(cache.page(holds), index - 1, pointerTo(after));
   }
-  const { holds, count, link: overflows } = descend(cache, tree, key, 0);
-  for (let slot = 0; overflows > 0 && slot < count; slot++) {
+  const leaf = descend(cache, tree, key, 0);
+  const { holds, count, link: overflows } = leaf;
+  for (let slot = lowerBound(leaf, key); overflows > 0 && slot < count; slot++) {
+    if (!isSmall(transaction)) return keyAt(cache.page(holds), slot);
     if (isOverflow(cache.page(holds), slot)) moveChain(transaction, holds, slot);
   }
   return keyAfter(transaction, tree, key, 0);
@@ -185,9 +192,11 @@ class Compaction {
       const tree = this.find(name);
       if (tree === undefined) return;
       this.transact((transaction) => {
-        // A step that moved large values is enough for one transaction.
-        const isSmall = (): boolean => transaction.savepoints.changedPages < 4 * STEPS_PER_TRANSACTION;
-        for (let steps = 0; key !== undefined && steps < STEPS_PER_TRANSACTION && isSmall(); steps++, this.done++) {
+        for (
+          let steps = 0;
+          key !== undefined && steps < STEPS_PER_TRANSACTION && isSmall(transaction);
+          steps++, this.done++
+        ) {
           key = step(transaction, tree, key);
         }
       });

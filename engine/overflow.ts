@@ -5,7 +5,7 @@
  *   0  first page  u32
  *   4  length      u32
  */
-import { Scratch } from '../base/bytes.js';
+import { MIB, Scratch } from '../base/bytes.js';
 import { allocatePage, freePage } from './free-map.js';
 import { MAX_VALUE_SIZE } from './limits.js';
 import { entrySize, OVERFLOW_BIT, valueAt } from './node.js';
@@ -71,13 +71,18 @@ export function* chainPages(source: PageSource, chain: Chain): Generator<Page> {
 }
 
 export function readOverflow(source: PageSource, chain: Chain): Buffer {
-  let value: Buffer | undefined;
+  let value = Buffer.alloc(0);
   let at = 0;
   for (const page of chainPages(source, chain)) {
-    value ??= Buffer.allocUnsafeSlow(chain.length);
+    if (at + page.gapStart - HEADER_SIZE > value.length) {
+      // A long length is believed only as far as the pages so far bear it out.
+      const larger = Buffer.allocUnsafeSlow(Math.min(chain.length, Math.max(MIB, 16 * at)));
+      value.copy(larger, 0, 0, at);
+      value = larger;
+    }
     at += page.bytes.copy(value, at, HEADER_SIZE, page.gapStart);
   }
-  return value as Buffer;
+  return value;
 }
 
 /** Stores the value and returns the reference for its leaf. */

@@ -28,6 +28,7 @@ import { CONTROL, CONTROL_OF_COPY, DATA, isVacant, LOCK } from './store-folder.j
 
 const COPY_CACHE_SIZE = 4 * MIB;
 const PAGES_PER_STEP = 128;
+const PAGES_PER_SYNC = 8 * PAGES_PER_STEP;
 
 function refuseOccupied(volume: Volume, target: string): void {
   const names = volume.list(target) ?? [];
@@ -106,6 +107,8 @@ class Copy {
       for (let number = 0; number < total; number++) {
         this.copyPage(number);
         if ((number + 1) % PAGES_PER_STEP > 0) continue;
+        // One sync at the end could hold up the store's own page writes, which share the lane, for seconds.
+        if ((number + 1) % PAGES_PER_SYNC === 0) await this.flush();
         task.report(number, total);
         await task.pause();
       }

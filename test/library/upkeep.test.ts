@@ -29,6 +29,16 @@ describe('compact', () => {
     },
   );
 
+  it('moves the large values of one leaf in several transactions', async () => {
+    const { db } = fresh();
+    fill(db, 60, 'v'.repeat(256 * 1024));
+    db.deleteRangeSync({ lt: padded(30) });
+    const logged = [db.stats().wal.bytes];
+    await db.compact({ onProgress: () => logged.push(db.stats().wal.bytes) });
+    expect(Math.max(...logged.slice(1).map((bytes, i) => bytes - logged[i]))).toBeLessThan(2 << 20);
+    expect([db.stats().freePages, db.verify().ok]).toEqual([0, true]);
+  });
+
   it('leaves the end of the file to a snapshot that needs it', async () => {
     const { db, device } = fresh({ cacheSize: 256 * 1024 });
     fill(db, 10_000);
