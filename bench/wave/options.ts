@@ -42,9 +42,10 @@ function describeCommand(): Command {
   const between = (lowest: number, highest: number) => numberBetween(lowest, highest, 'number');
   const variants = new Option('--variants <names>', `some of ${VARIANTS.join(',')}`).argParser(someOf(VARIANTS));
   const touches = new Option('--touches <count>', 'the fixed rate that commits to each leaf this often an interval');
+  const place = new Option('--folder <path>', 'a folder on the disk to measure; makes real the default device');
   return new Command('npm run bench:wave --')
     .description('Measures the wave of page images after a checkpoint, and each way to be rid of it.')
-    .addOption(new Option('--device <name>', 'what to run on').choices([...DEVICES, 'both']).default('both'))
+    .addOption(new Option('--device <name>', 'what to run on').choices([...DEVICES, 'both']).default('simulated'))
     .addOption(variants.default([...VARIANTS], 'all'))
     .addOption(pageSizeOption().default(8192))
     .option('--size <MB>', 'of the filled store', between(1, 10_000), 100)
@@ -63,7 +64,7 @@ function describeCommand(): Command {
     .option('--bandwidth <MB/s>', 'of the simulated device', between(0.1, 100_000), 125)
     .option('--sync-latency <ms>', 'of the simulated device', between(0.01, 1000), 1)
     .option('--seed <number>', 'for keys, values and the simulated device', whole(0, 2 ** 31), 1)
-    .option('--folder <path>', 'an existing folder on the real disk to measure', folder, tmpdir())
+    .addOption(place.argParser(folder).default(tmpdir()).implies({ device: 'real' }))
     .option('--json', 'print the report as JSON, with every window', false)
     .option('--svg <file>', 'also draw the chart', fileInFolder)
     .exitOverride();

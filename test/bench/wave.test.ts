@@ -118,6 +118,12 @@ test('a sparkline starts at zero', () => {
   expect(sparkline([0, 0], 0)).toBe('▁▁');
 });
 
+test('a folder makes real files the default device', () => {
+  expect(parseOptions([]).settings.devices).toEqual(['simulated']);
+  expect(parseOptions(['--folder', folder]).settings.devices).toEqual(['real']);
+  expect(parseOptions(['--device', 'both', '--folder', folder]).settings.devices).toEqual(['simulated', 'real']);
+});
+
 test.each([
   ['--rate fast', '--rate'],
   ['--rate 5 --touches 5', '--touches'],
