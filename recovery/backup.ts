@@ -4,10 +4,8 @@
  */
 import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
-import { invalidArgument } from '../base/error.js';
 import { FailureLatch } from '../base/failure-latch.js';
-import type { DeviceFile, Volume } from '../device/device.js';
-import { makeFolders } from '../device/files.js';
+import type { DeviceFile } from '../device/device.js';
 import { Cache } from '../engine/cache.js';
 import { type ControlState, closedState } from '../engine/control.js';
 import { DataFile } from '../engine/data-file.js';
@@ -21,60 +19,23 @@ import { NoProtection } from '../engine/protection.js';
 import { RedoPoints } from '../engine/redo-points.js';
 import type { Task } from '../engine/task.js';
 import type { LogPosition, Lsn } from '../wal/frame.js';
-import { beginStore, finishStore } from './create.js';
+import { CopyFolder } from './copy-folder.js';
 import { FINISHED_LOG } from './recover.js';
 import { Redo } from './redo.js';
-import { CONTROL, CONTROL_OF_COPY, DATA, isVacant, LOCK } from './store-folder.js';
+import { DATA } from './store-folder.js';
 
 const COPY_CACHE_SIZE = 4 * MIB;
 const PAGES_PER_STEP = 128;
 const PAGES_PER_SYNC = 8 * PAGES_PER_STEP;
 
-function refuseOccupied(volume: Volume, target: string): void {
-  const names = volume.list(target) ?? [];
-  if (names === 'file' || !isVacant(names)) {
-    throw invalidArgument(`The backup target ${target} is occupied. Name a new or empty folder.`);
-  }
-}
-
 export async function backup(engine: Engine, target: string, task: Task): Promise<void> {
-  const { volume } = engine;
-  refuseOccupied(volume, target);
-  const made = makeFolders(volume, target);
-  const lock = volume.lock(join(target, LOCK), 'exclusive');
+  const folder = new CopyFolder(engine.volume, target, 'backup');
   try {
-    refuseOccupied(volume, target);
-    await fill(engine, target, task).catch((error: unknown) => {
-      discard(volume, target, made);
-      throw error;
-    });
+    folder.begin();
+    const file = engine.volume.open(join(target, DATA), 'write');
+    folder.finish(await new Copy(engine, file, task).run().finally(() => file.close()));
   } finally {
-    lock.release();
-  }
-}
-
-async function fill(engine: Engine, target: string, task: Task): Promise<void> {
-  const { volume } = engine;
-  beginStore(volume, target, CONTROL_OF_COPY);
-  const file = volume.open(join(target, DATA), 'write');
-  let state: ControlState;
-  try {
-    state = await new Copy(engine, file, task).run();
-  } finally {
-    file.close();
-  }
-  finishStore(volume, target, CONTROL_OF_COPY, state);
-}
-
-/** Removes a backup that failed. The marker goes last, so whatever a cut leaves still does not open. */
-function discard(volume: Volume, target: string, madeFolders: string[]): void {
-  try {
-    for (const name of [CONTROL, DATA]) volume.remove(join(target, name));
-    volume.syncFolder(target);
-    for (const name of [CONTROL_OF_COPY, LOCK]) volume.remove(join(target, name));
-    for (const folder of madeFolders.toReversed()) volume.remove(folder);
-  } catch {
-    // The failure that led here is the one to report.
+    folder.close();
   }
 }
 

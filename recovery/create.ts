@@ -1,7 +1,7 @@
 /** Making a store. A power cut at any point leaves a folder that is either a whole store or known to be none. */
 import { join } from 'node:path';
 import { copyBytes } from '../base/bytes.js';
-import type { OpenMode, Volume } from '../device/device.js';
+import type { DeviceFile, OpenMode, Volume } from '../device/device.js';
 import { syncAncestors, withFile, writeFile } from '../device/files.js';
 import { CATALOG, catalogEntry, MAIN_TREE_ID, MAIN_TREE_NAME, nameKey } from '../engine/catalog.js';
 import { type ControlState, closedState, encodeControl } from '../engine/control.js';
@@ -12,27 +12,35 @@ import { addEntry } from '../engine/node.js';
 import { LEAF_PAGE, META_PAGE, NO_OWNER, Page } from '../engine/page.js';
 import { CONTROL, CONTROL_OF_NEW_STORE, DATA } from './store-folder.js';
 
-/** The meta page, the first free map, the catalog and the empty main tree. */
-function firstPages(storeId: number, pageSize: PageSize, encodings: number): Page[] {
-  const pages = Array.from({ length: 4 }, () => Page.allocate(pageSize));
-  const [meta, map, catalog, main] = pages;
-  const mainTree = { id: MAIN_TREE_ID, root: pages.indexOf(main), encodings };
+/** The meta page, the first free map, the catalog and, if its encodings are given, the empty main tree. */
+export function writeFirstPages(
+  data: DeviceFile,
+  storeId: number,
+  pageSize: PageSize,
+  encodings: number | undefined,
+): void {
+  const pages = Array.from({ length: CATALOG.root + 1 }, () => Page.allocate(pageSize));
+  const [meta, map, catalog] = pages;
+  formatFreeMap(map);
+  catalog.format(LEAF_PAGE, CATALOG, 0);
+  if (encodings !== undefined) {
+    const mainTree = { id: MAIN_TREE_ID, root: pages.length, encodings };
+    pages.push(Page.allocate(pageSize));
+    pages[mainTree.root].format(LEAF_PAGE, mainTree, 0);
+    const name = nameKey(MAIN_TREE_NAME);
+    const entry = catalogEntry(mainTree);
+    copyBytes(entry.view, 0, catalog.view, addEntry(catalog, 0, name.view, 0, name.length, entry.length), entry.length);
+  }
   meta.format(META_PAGE, NO_OWNER, 0);
   meta.gapStart = META_END;
   meta.view.setUint32(STORE_ID, storeId, true);
   meta.view.setUint32(PAGE_COUNT, pages.length, true);
-  meta.view.setUint32(NEXT_TREE_ID, MAIN_TREE_ID + 1, true);
-  formatFreeMap(map);
-  catalog.format(LEAF_PAGE, CATALOG, 0);
-  const name = nameKey(MAIN_TREE_NAME);
-  const entry = catalogEntry(mainTree);
-  copyBytes(entry.view, 0, catalog.view, addEntry(catalog, 0, name.view, 0, name.length, entry.length), entry.length);
-  main.format(LEAF_PAGE, mainTree, 0);
+  meta.view.setUint32(NEXT_TREE_ID, encodings === undefined ? MAIN_TREE_ID : MAIN_TREE_ID + 1, true);
   for (const [number, page] of pages.entries()) {
     page.number = number;
     page.seal(storeId);
+    data.write(page.bytes, 0, pageSize, number * pageSize);
   }
-  return pages;
 }
 
 /** Marks the folder as unfinished, durably, and only then makes the empty data file. */
@@ -61,8 +69,7 @@ export function createStore(
   const storeId = volume.random();
   beginStore(volume, folder, CONTROL_OF_NEW_STORE);
   withFile(volume, join(folder, DATA), mode, (data) => {
-    for (const page of firstPages(storeId, pageSize, encodings))
-      data.write(page.bytes, 0, pageSize, page.number * pageSize);
+    writeFirstPages(data, storeId, pageSize, encodings);
     data.sync();
   });
   finishStore(volume, folder, CONTROL_OF_NEW_STORE, closedState(storeId, pageSize, 0, 0));

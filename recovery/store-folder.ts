@@ -53,7 +53,7 @@ export function findStore(volume: Volume, folder: string): Control | undefined {
     const bytes = readFile(volume, path, CONTROL_FILE_SIZE);
     if (looksLikeControl(bytes)) return decodeControl(bytes, path);
   } else if (names.includes(CONTROL_OF_COPY)) {
-    throw notAStore(folder, 'it is a backup that was cut short. Remove it and back up again');
+    throw notAStore(folder, 'it is a backup or a salvage that was cut short. Remove it and make it again');
   } else {
     const unfinished = names.includes(CONTROL_OF_NEW_STORE) ? [CONTROL_OF_NEW_STORE, DATA] : [];
     if (isVacant(names.filter((name) => !unfinished.includes(name)))) return undefined;

@@ -34,7 +34,7 @@ async function runVerify(directory: string, flags: StoreFlags): Promise<void> {
 function printReport({ ok, pages, entries, problems }: VerifyReport): void {
   const { green, red } = coloursFor();
   const checked = `${formatCount(pages, 'page')} and ${formatCount(entries, 'entry', 'entries')}`;
-  for (const { page, message } of problems) print(`page ${page}: ${escapeControls(message)}`);
+  for (const { message } of problems) print(escapeControls(message));
   if (ok) print(`${green('ok')}: checked ${checked}.`);
   else print(`${red('damaged')}: ${formatCount(problems.length, 'problem')} in ${checked}. ${SALVAGE_ADVICE}`);
 }

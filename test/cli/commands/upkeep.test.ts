@@ -73,7 +73,7 @@ test('verify passes a sound store, and names the page of a damaged one', async (
   const page = Math.floor(offset / 8192);
   const { status, stdout } = await untorn('verify', store);
   expect(status).toBe(1);
-  expect(stdout).toMatch(new RegExp(`^page ${page}: .*^damaged: .*salvage`, 'ms'));
+  expect(stdout).toMatch(new RegExp(`^Page ${page} is torn or damaged.*^damaged: .*salvage`, 'ms'));
   expect(JSON.parse((await untorn('verify', store, '--json')).stdout)).toMatchObject({
     ok: false,
     problems: [{ page }],
