@@ -1,11 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { scratchFolder } from '../support/real-device.js';
 
 test("UntornLevel passes the whole of abstract-level's suite", () => {
   const suite = fileURLToPath(new URL('level-suite.ts', import.meta.url));
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', 'tsx', suite, scratchFolder()], {
+  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', 'tsx', suite], {
     encoding: 'utf8',
     timeout: 110_000,
     maxBuffer: 2 ** 26,
