@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
+import { numberBetween, someOf } from '../arguments.js';
 import { KEY_STYLES, MAX_KEYS } from './dataset.js';
 import { STORES } from './drivers/driver.js';
 import { type Settings, UNTORN_WORKLOADS, WORKLOADS } from './job.js';
@@ -14,23 +15,6 @@ export interface Options {
 type Flags = Omit<Settings, 'fillLimit'> & Partial<Pick<Settings, 'fillLimit'>> & Omit<Options, 'settings'>;
 
 const WRONG_USAGE = 2;
-
-function numberBetween(lowest: number, highest: number, kind: 'number' | 'whole number'): (text: string) => number {
-  return (text) => {
-    const value = Number(text.replaceAll(/[,_]/g, ''));
-    if (value >= lowest && value <= highest && (kind === 'number' || Number.isInteger(value))) return value;
-    throw new InvalidArgumentError(`Give a ${kind} from ${lowest} to ${highest}.`);
-  };
-}
-
-function someOf<Name extends string>(names: readonly Name[]): (text: string) => Name[] {
-  return (text) => {
-    const chosen = new Set(text.split(','));
-    const known = names.filter((name) => chosen.has(name));
-    if (known.length < chosen.size) throw new InvalidArgumentError(`Choose from ${names.join(',')}.`);
-    return known;
-  };
-}
 
 /** Ten seconds a million keys lets the fast stores finish and keeps the slow ones from taking up the whole run. */
 function defaultFillLimit(keys: number): number {

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { MAX_STRIPES } from '../../engine/limits.js';
 import { pageSizeOption } from '../../src/cli/options.js';
-import { numberBetween, someOf } from './arguments.js';
+import { numberBetween, someOf } from '../arguments.js';
 import { DEVICES, type DeviceName, KEY_PATTERNS, type Settings, VARIANTS } from './settings.js';
 
 export interface Options {
