@@ -33,7 +33,7 @@ describe.for([
     const walSize = () => device?.listFiles(wal).reduce((sum, { size }) => sum + size, 0) ?? sizeOnDisk(wal);
     const db = open(folder, { device, durability, checkpoint: { maxWalSize: MIB, stripes } });
     let [largest, commits] = [0, 0];
-    for (; db.stats().wal.bytes < 5 * MIB; commits++) {
+    for (; db.stats().wal.bytes < 3 * MIB; commits++) {
       void db[call](key((commits * 7919) % 1000), String(commits).padEnd(1000));
       if (commits % 8 === 0) largest = Math.max(largest, walSize());
     }

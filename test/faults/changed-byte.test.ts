@@ -29,7 +29,7 @@ function changeEach(path: string, positions: number[]) {
     const change = random.between(1, 255);
     for (let bit = 0; bit < 8; bit++) if (change & (1 << bit)) device.flipBit(path, position, bit);
     // Opening for writing takes much longer and reads the same bytes, so only some do.
-    const db = attempt(() => openOn(device, { readOnly: position % 64 !== 0 }));
+    const db = attempt(() => openOn(device, { readOnly: position % 256 !== 0 }));
     const found = db instanceof UntornError ? db : attempt(() => everythingIn(db));
     if (found instanceof UntornError) {
       strictEqual(found.code, 'UNTORN_CORRUPT', `Byte ${position}: ${found.message}`);

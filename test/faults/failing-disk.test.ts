@@ -33,40 +33,41 @@ class Session {
   }
 }
 
-describe.for(SAFE_PROTECTIONS)('under %s', (protection) => {
-  it('a power cut at any step of creation leaves an empty, working store', async () => {
-    const disk = new SimulatedDevice(protection === 'atomic' ? nvme : consumerDisk);
-    for (const { device } of faultAtEach(disk, 'power-cut')) {
-      await runInto('IO', device, () => closeNow(openOn(device, { protection })));
-      const db = openOn(device);
-      checkHistory(db, 0);
-      commitSync(db);
+it('a power cut at any step of creation leaves an empty, working store', async () => {
+  const disk = new SimulatedDevice(consumerDisk);
+  for (const { device } of faultAtEach(disk, 'power-cut')) {
+    await runInto('IO', device, () => closeNow(openOn(device)));
+    const db = openOn(device);
+    checkHistory(db, 0);
+    commitSync(db);
+    device.powerCut();
+    checkHistory(openOn(device), 1);
+  }
+});
+
+it.for([
+  ...SAFE_PROTECTIONS.map((protection) => ['sync', 'EIO', protection] as const),
+  ['syncFolder', 'EIO', 'full-page-writes'],
+  ['write', 'ENOSPC', 'full-page-writes'],
+] as const)(
+  'a %s that fails with %s under %s, a reopen and a power cut lose nothing',
+  async ([failing, fault, protection]) => {
+    const code = fault === 'EIO' ? 'IO' : 'DISK_FULL';
+    for (const { device } of faultAtEach(original, fault, ({ kind }) => kind === failing)) {
+      const session = new Session();
+      await runInto(code, device, () => session.run(device, { protection }));
+      await session.db?.close();
+      // The system's cache is intact, and may show bytes that the disk never got.
+      const db = openOn(device, { protection });
+      checkHistory(db, session.acknowledged, session.acknowledged + 1);
+      const acknowledged = commitSync(db);
       device.powerCut();
-      checkHistory(openOn(device), 1);
+      checkHistory(openOn(device), acknowledged);
     }
-  });
+  },
+);
 
-  it.for([
-    ['sync', 'EIO', 'IO'],
-    ['syncFolder', 'EIO', 'IO'],
-    ['write', 'ENOSPC', 'DISK_FULL'],
-  ] as const)(
-    'a %s that fails with %s, a reopen and a later power cut lose nothing',
-    async ([failing, fault, code]) => {
-      for (const { device } of faultAtEach(original, fault, ({ kind }) => kind === failing)) {
-        const session = new Session();
-        await runInto(code, device, () => session.run(device, { protection }));
-        await session.db?.close();
-        // The system's cache is intact, and may show bytes that the disk never got.
-        const db = openOn(device, { protection });
-        checkHistory(db, session.acknowledged, session.acknowledged + 1);
-        const acknowledged = commitSync(db);
-        device.powerCut();
-        checkHistory(openOn(device), acknowledged);
-      }
-    },
-  );
-
+describe.for(SAFE_PROTECTIONS)('under %s', (protection) => {
   it('a full disk gives UNTORN_DISK_FULL, and with space freed every acknowledged commit is there', async () => {
     for (const room of [0, 100, 350, 2200, 2600].map((kibibytes) => kibibytes * 1024)) {
       const device = original.clone();

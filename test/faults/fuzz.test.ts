@@ -214,7 +214,7 @@ describe.for([
   ['a record', withImages, damageFrame(recordStarts(false, 16)), 2],
   ['an image', withImages, damageFrame(recordStarts(true, 64)), 1],
   ['a compressed image', crashed({ imageCompression: true }), damageFrame(recordStarts(true, PAGE)), 1],
-  ['the doublewrite file', withStaging, damagePageIn('/db/doublewrite'), 1],
+  ['the doublewrite file', withStaging, damagePageIn('/db/doublewrite'), 2],
 ] as const)('random damage to %s', ([name, store, damage, weight]) => {
   async function fuzz(rounds: number, reseal: boolean) {
     const failures: string[] = [];
