@@ -99,6 +99,15 @@ describe('a cut that tears all that is unsynced', () => {
     }
   });
 
+  it('is repaired in a recovery from a log without images', async () => {
+    const trial = await filledStore();
+    await trial.run(settingsFor('atomic'), (workload) => {
+      workload.commitNow(fixedWrites(24, 2).fill());
+      trial.trap.spring('power-cut');
+    });
+    await cutAt(trial, DEFAULT, syncOf('data'), TEAR_ALL);
+  });
+
   it('spares one control copy', async () => {
     const from = await filledStore();
     for (let earlier = 0; earlier < 2; earlier++) {

@@ -276,7 +276,7 @@ export const MUTATIONS: Mutation[] = [
     invariant: 11,
     broken: "Without images, recovery's own writes are not protected",
     edits: [['recovery/recover.ts', "state.protection === 'full-page-writes'", 'true']],
-    test: sweeps('of a recovery from none to full-page-writes loses nothing'),
+    test: cuts('is repaired in a recovery from a log without images'),
   },
   {
     invariant: 11,
@@ -294,7 +294,7 @@ export const MUTATIONS: Mutation[] = [
     invariant: 11,
     broken: 'The doublewrite file is not synced before the write in place',
     edits: [['engine/doublewrite.ts', "{ kind: 'sync', file: this.file },", '']],
-    test: sweeps('of a recovery from none to full-page-writes loses nothing'),
+    test: cuts('is repaired in a recovery from a log without images'),
   },
   {
     invariant: 11,

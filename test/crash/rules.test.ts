@@ -31,6 +31,9 @@ describe('an open transaction', () => {
     const { device, store } = await checkpointedStore(400);
     const { bytesWritten } = device.counters();
     store.transactionSync(() => {
+      // Reading everything makes the cache evict while it holds changed pages.
+      fixedWrites(24, 3).fill().now(store);
+      for (let lap = 0; lap < 4; lap++) readContents(store);
       fixedWrites(400, 2).fill().now(store);
       device.advance(1);
       expect(store.stats().cache.used).toBeGreaterThan(256 * KIB);
@@ -108,9 +111,11 @@ describe('damage is an error', () => {
   });
 
   it('in the place of a page', async () => {
-    const { device, store } = await checkpointedStore(48);
+    const { device, store } = await checkpointedStore(0);
+    // Each value has a page to itself, and only its number tells the two apart.
+    for (const key of ['a', 'b']) store.putSync(key, key.repeat(6000));
     await store.close();
-    device.copyRange(DATA_FILE, 6 * PAGE_SIZE, 7 * PAGE_SIZE, PAGE_SIZE);
+    device.copyRange(DATA_FILE, 4 * PAGE_SIZE, 5 * PAGE_SIZE, PAGE_SIZE);
     expect(() => readContents(openOn(device))).toThrow(CORRUPT);
   });
 

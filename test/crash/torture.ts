@@ -58,7 +58,9 @@ class Torture {
   }
 
   async runJob(report: ReportProgress): Promise<void> {
-    const job = fork(new URL('./torture-job.ts', import.meta.url));
+    // The jobs fill the cores, so collecting garbage on more threads only costs.
+    const execArgv = [...process.execArgv, '--single-threaded-gc'];
+    const job = fork(new URL('./torture-job.ts', import.meta.url), { execArgv });
     const mode = this.options.protection;
     while (this.failure === undefined && this.progress() < 1) {
       const seed = this.firstSeed + this.seeds++;
