@@ -1,4 +1,4 @@
-import type { Reader } from '../../src/types.js';
+import type { Snapshot } from '../../src/types.js';
 
 /** What a store holds: its trees by name, each a map from key to value. */
 export type Contents = Map<string, Map<string, string>>;
@@ -7,10 +7,7 @@ export const MAIN = '';
 export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;
 
 /** A store or a snapshot. */
-interface Source extends Reader<string, string> {
-  treeNames(): string[];
-  tree(name: string, options: typeof ENCODINGS): Reader<string, string>;
-}
+type Source = Pick<Snapshot<string, string>, 'entries' | 'tree' | 'treeNames'>;
 
 export function emptyContents(): Contents {
   return new Map([[MAIN, new Map()]]);

@@ -108,6 +108,14 @@ describe('a cut that tears all that is unsynced', () => {
     await cutAt(trial, DEFAULT, syncOf('data'), TEAR_ALL);
   });
 
+  it('is repaired from a doublewrite file that was just made', async () => {
+    const from = await filledStore();
+    // The seed decides the fate of an unsynced name.
+    for (let seed = 0; seed < 8; seed++) {
+      await cutAt(from.fork(seed), settingsFor('doublewrite'), syncOf('data'), TEAR_ALL, rewriteAndCheckpoint);
+    }
+  });
+
   it('spares one control copy', async () => {
     const from = await filledStore();
     for (let earlier = 0; earlier < 2; earlier++) {

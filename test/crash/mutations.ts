@@ -324,7 +324,7 @@ export const MUTATIONS: Mutation[] = [
     invariant: 12,
     broken: "The doublewrite file's name is not synced",
     edits: [['engine/doublewrite.ts', 'volume.syncFolder(dirname(path));', '']],
-    test: sweeps('a checkpoint and close loses nothing under doublewrite'),
+    test: cuts('is repaired from a doublewrite file that was just made'),
   },
   {
     invariant: 12,
