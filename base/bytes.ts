@@ -35,6 +35,20 @@ export function compareBytes(a: DataView, aAt: number, b: DataView, bAt: number,
   return same < length ? a.getUint8(aAt + same) - b.getUint8(bAt + same) : 0;
 }
 
+const CACHE_LINE = 64;
+/** Keeps the compiler from dropping reads whose result nobody wants. */
+const prefetched = new Int32Array(1);
+
+/**
+ * Reads a word of each cache line of a range. The processor fetches those at the same time, where the code that
+ * needs them would wait for one after another.
+ */
+export function prefetch(view: DataView, at: number, length: number): void {
+  let any = 0;
+  for (let i = 0; i < length; i += CACHE_LINE) any |= view.getInt32(at + i, true);
+  prefetched[0] = any;
+}
+
 /** A growable run of bytes that is filled again and again, so that an operation allocates nothing. */
 export class Scratch {
   bytes: Buffer;

@@ -24,6 +24,16 @@ export class CacheFrame extends Page {
   list: FrameList | undefined = undefined;
   older: CacheFrame | undefined = undefined;
   newer: CacheFrame | undefined = undefined;
+
+  constructor(
+    slab: Buffer,
+    slabView: DataView,
+    base: number,
+    size: number,
+    readonly slabNumber: number,
+  ) {
+    super(slab, slabView, base, size);
+  }
 }
 
 /** Frames in order of arrival, linked through themselves. */

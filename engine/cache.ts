@@ -4,6 +4,7 @@ import { CacheFrame, NO_PAGE } from './cache-frame.js';
 import type { DataFile } from './data-file.js';
 import { Eviction, RECENT_FETCHES } from './eviction.js';
 import type { PageNumber, PageSource } from './page.js';
+import { PageTable } from './page-table.js';
 import type { PageWriter } from './page-writer.js';
 
 const FIRST_SLAB_FRAMES = 8;
@@ -23,8 +24,7 @@ export class Cache implements PageSource {
   private writer: PageWriter | undefined = undefined;
   private readonly capacity: number;
   private readonly eviction: Eviction;
-  /** Page numbers are dense, so their low bits spread them evenly. There are as many buckets as frames, or more. */
-  private buckets: (CacheFrame | undefined)[] = new Array(FIRST_SLAB_FRAMES).fill(undefined);
+  private table = new PageTable(FIRST_SLAB_FRAMES);
   private frames: CacheFrame[] = [];
   private unused: CacheFrame[] = [];
   private pinned = 0;
@@ -59,9 +59,11 @@ export class Cache implements PageSource {
 
   /** The page's frame if it has one. This does not count as a use. */
   peek(number: PageNumber): CacheFrame | undefined {
-    let frame = this.buckets[number & (this.buckets.length - 1)];
-    while (frame !== undefined && frame.holds !== number) frame = frame.chain;
-    return frame;
+    return this.table.find(number);
+  }
+
+  expectLeaf(number: PageNumber): void {
+    this.table.prefetchSlots(number);
   }
 
   /** A frame for a page that is not in the cache and is about to be overwritten whole. Nothing is read. */
@@ -110,12 +112,14 @@ export class Cache implements PageSource {
     }
     this.frames.length = this.capacity;
     this.unused = this.unused.filter((frame) => !extra.has(frame));
+    // The table still knows the extra slabs.
+    this.rebuildTable();
   }
 
   /** Lets go of the memory, as a closed store may stay reachable for long. */
   clear(): void {
-    this.buckets = [undefined];
     this.frames = [];
+    this.rebuildTable();
     this.unused = [];
     this.eviction.clear();
     this.markChanged();
@@ -158,36 +162,27 @@ export class Cache implements PageSource {
     const count = Math.min(Math.max(FIRST_SLAB_FRAMES, frames.length), MAX_SLAB_SIZE / pageSize, toCapacity);
     const slab = allocateLarge(count * pageSize);
     const view = viewOf(slab);
-    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab, view, i * pageSize, pageSize));
+    const slabNumber = (frames.at(-1)?.slabNumber ?? -1) + 1;
+    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab, view, i * pageSize, pageSize, slabNumber));
     this.unused = frames.slice(-count).reverse();
-    if (frames.length <= this.buckets.length) return;
-    this.buckets = new Array(2 ** Math.ceil(Math.log2(frames.length))).fill(undefined);
-    for (const frame of frames) if (frame.holds !== NO_PAGE) this.link(frame);
+    if (frames.length > this.table.size) this.rebuildTable();
   }
 
-  private link(frame: CacheFrame): void {
-    const bucket = frame.holds & (this.buckets.length - 1);
-    frame.chain = this.buckets[bucket];
-    this.buckets[bucket] = frame;
+  private rebuildTable(): void {
+    this.table = new PageTable(Math.max(FIRST_SLAB_FRAMES, this.frames.length));
+    for (const frame of this.frames) if (frame.holds !== NO_PAGE) this.table.add(frame);
   }
 
   private enter(frame: CacheFrame, number: PageNumber): void {
     frame.holds = number;
-    this.link(frame);
+    this.table.add(frame);
     this.eviction.admit(frame);
   }
 
   private leave(frame: CacheFrame): void {
-    const bucket = frame.holds & (this.buckets.length - 1);
-    let before = this.buckets[bucket];
-    if (before === frame) this.buckets[bucket] = frame.chain;
-    else {
-      while (before !== undefined && before.chain !== frame) before = before.chain;
-      if (before !== undefined) before.chain = frame.chain;
-    }
+    this.table.remove(frame);
     frame.list?.remove(frame);
     frame.holds = NO_PAGE;
-    frame.chain = undefined;
     frame.dirty = false;
     frame.ticket = 0;
     this.markChanged();

@@ -1,8 +1,8 @@
-import { Scratch } from '../base/bytes.js';
+import { prefetch, Scratch } from '../base/bytes.js';
 import { childOf, nodeAt, rootOf, type TreeRoot } from './descent.js';
 import { isEmptyRange, type KeyRange } from './key-range.js';
 import { PAGE_COUNT, readMeta } from './meta.js';
-import { lowerBound, readKey, readKeyAfterPrefix, upperBound } from './node.js';
+import { lowerBound, prefixLength, readKey, readKeyAfterPrefix, upperBound } from './node.js';
 import type { Page, PageNumber, PageSource } from './page.js';
 import { PageError } from './page-error.js';
 
@@ -77,6 +77,7 @@ export class Cursor {
   private version = NOT_PLACED;
   /** The last slot of this leaf that is in the range. */
   private lastSlot = 0;
+  private prefix = 0;
   private rangeEndsHere = false;
 
   constructor(
@@ -93,7 +94,7 @@ export class Cursor {
   next(): boolean {
     if (this.version !== this.source.version || this.slot === this.lastSlot) return this.nextLeaf();
     this.slot += this.direction;
-    readKeyAfterPrefix(this.leaf as Page, this.slot, this.key);
+    readKeyAfterPrefix(this.leaf as Page, this.prefix, this.slot, this.key);
     return true;
   }
 
@@ -108,6 +109,8 @@ export class Cursor {
       found = this.enter(leaf, this.reverse ? leaf.count - 1 : 0);
     }
     const leaf = this.leaf as Page;
+    this.prefix = prefixLength(leaf);
+    prefetch(leaf.slabView, leaf.base, leaf.size);
     readKey(leaf, this.slot, firstOfLeaf);
     if (this.started && firstOfLeaf.compare(this.key) * this.direction <= 0) {
       throw new PageError(this.source.path, leaf.number, 'has keys out of order');

@@ -1,6 +1,6 @@
 /** Finding pages in a B+ tree. Each step checks that the page is the one that its parent means. */
 import type { Scratch } from '../base/bytes.js';
-import { child, prefetchSlots, upperBound } from './node.js';
+import { child, upperBound } from './node.js';
 import { BRANCH_PAGE, LEAF_PAGE, type Owner, type Page, type PageNumber, type PageSource } from './page.js';
 import { PageError } from './page-error.js';
 
@@ -21,8 +21,8 @@ export function rootOf<P extends Page>(source: SourceOf<P>, tree: TreeRoot): P {
 
 /** Levels fall by one at each step, so no pointer can lead in a circle. */
 export function nodeAt<P extends Page>(source: SourceOf<P>, tree: number, number: PageNumber, level: number): P {
+  if (level === 0) source.expectLeaf?.(number);
   const page = source.page(number);
-  if (level === 0) prefetchSlots(page);
   if (page.tree !== tree || page.level !== level || page.kind !== (level === 0 ? LEAF_PAGE : BRANCH_PAGE)) {
     throw new PageError(source.path, number, `is not the node at level ${level} that its parent points to`);
   }

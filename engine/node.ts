@@ -12,7 +12,7 @@
  * A key is prefix + head + rest. Read big-endian, heads compare as integers, so a search seldom visits a cell.
  * A branch's values are page numbers: child 0 is the header's link, and entry i leads to the keys from its own on.
  */
-import { compareBytes, copyBytes, type Scratch } from '../base/bytes.js';
+import { commonLength, compareBytes, copyBytes, type Scratch } from '../base/bytes.js';
 import { HEADER_SIZE, LEAF_PAGE, type Page, type PageNumber } from './page.js';
 
 export const HEAD_SIZE = 4;
@@ -50,7 +50,9 @@ export function isOverflow(page: Page, slot: number): boolean {
 }
 
 export function valueAt(page: Page, slot: number): number {
-  return cellAt(page, slot) + CELL_HEADER_SIZE + restLength(keyLength(page, slot), prefixLength(page));
+  const prefix = prefixLength(page);
+  const at = HEADER_SIZE + prefix + slot * SLOT_SIZE;
+  return page.u16(at + SLOT_CELL) + CELL_HEADER_SIZE + restLength(page.u16(at + SLOT_KEY_LENGTH), prefix);
 }
 
 export function restLength(keyLength: number, prefixLength: number): number {
@@ -73,54 +75,49 @@ function headOf(key: DataView, at: number, available: number): number {
   return head >>> 0;
 }
 
-/** Whether the key starts with the page's prefix (0), or sorts before (< 0) or after (> 0) all keys that do. */
-export function compareToPrefix(page: Page, key: DataView, keyAt: number, length: number): number {
-  const prefix = prefixLength(page);
-  if (length < prefix) return compareBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, length) || -1;
-  return compareBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix);
-}
-
-const CACHE_LINE = 64;
-const prefetched = new Int32Array(1);
-
-/**
- * Reads a word of each line that the header and the first 90 slots lie in. The processor fetches these at the
- * same time, where a binary search would wait for them one after another.
- */
-export function prefetchSlots({ slabView, base }: Page): void {
-  let any = 0;
-  for (let line = 0; line < 12; line++) any |= slabView.getInt32(base + line * CACHE_LINE, true);
-  prefetched[0] = any;
-}
-
 /** The key's slot, or the complement (`~`) of the slot that it would get. */
 export function search(page: Page, key: Scratch): number {
-  const { slabView: view, base } = page;
+  const { slabView: view, base, count } = page;
+  const slots = base + page.gapStart - count * SLOT_SIZE;
+  const prefix = slots - base - HEADER_SIZE;
   const { view: keyView, length } = key;
-  let low = 0;
-  let high = page.count;
-  const outside = compareToPrefix(page, keyView, 0, length);
-  if (outside !== 0) return outside < 0 ? ~low : ~high;
+  const outside = compareBytes(keyView, 0, view, base + HEADER_SIZE, Math.min(length, prefix));
+  if (outside > 0) return ~count;
+  if (outside < 0 || length < prefix || count === 0) return ~0;
 
-  const prefix = prefixLength(page);
-  const slots = base + HEADER_SIZE + prefix;
-  const rest = prefix + HEAD_SIZE;
+  // The first slot whose head is not below the key's. Arithmetic takes the place of a branch that the processor
+  // would guess wrong every other time.
   const head = headOf(keyView, prefix, length - prefix);
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    const at = slots + middle * SLOT_SIZE;
-    const otherHead = view.getUint32(at);
-    if (head > otherHead) low = middle + 1;
-    else if (head < otherHead) high = middle;
-    else {
+  let slot = 0;
+  for (let left = count; left > 1; left -= left >> 1) {
+    const half = left >> 1;
+    slot += half & -Number(view.getUint32(slots + (slot + half - 1) * SLOT_SIZE) < head);
+  }
+  const at = slots + slot * SLOT_SIZE;
+  const found = view.getUint32(at);
+  if (found !== head) return found < head ? ~(slot + 1) : ~slot;
+  if (length <= prefix + HEAD_SIZE && length === view.getUint16(at + SLOT_KEY_LENGTH, true)) return slot;
+  return searchRests(page, key, slot, head);
+}
+
+/** Goes on from the first slot that has the key's head. Most often that one is the only one, so it is tried first. */
+function searchRests(page: Page, { view: keyView, length }: Scratch, first: number, head: number): number {
+  const { slabView: view, base } = page;
+  const prefix = prefixLength(page);
+  const rest = prefix + HEAD_SIZE;
+  let low = first;
+  for (let high = page.count, middle = first; low < high; middle = (low + high) >> 1) {
+    const at = base + HEADER_SIZE + prefix + middle * SLOT_SIZE;
+    let order = -1;
+    if (view.getUint32(at) === head) {
       const otherLength = view.getUint16(at + SLOT_KEY_LENGTH, true);
       const otherRest = base + view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
-      const shared = Math.min(length, otherLength) - rest;
-      const order = compareBytes(keyView, rest, view, otherRest, shared) || length - otherLength;
-      if (order === 0) return middle;
-      if (order > 0) low = middle + 1;
-      else high = middle;
+      order =
+        compareBytes(keyView, rest, view, otherRest, Math.min(length, otherLength) - rest) || length - otherLength;
     }
+    if (order === 0) return middle;
+    if (order > 0) low = middle + 1;
+    else high = middle;
   }
   return ~low;
 }
@@ -142,26 +139,27 @@ export function readKey(page: Page, slot: number, key: Scratch): void {
   key.reserve(prefix);
   copyBytes(page.slabView, page.base + HEADER_SIZE, key.view, 0, prefix);
   key.length = prefix;
-  readKeyAfterPrefix(page, slot, key);
+  readKeyAfterPrefix(page, prefix, slot, key);
 }
 
-/** Like `readKey`, where `key` already holds another key of this page. */
-export function readKeyAfterPrefix(page: Page, slot: number, key: Scratch): void {
-  const { slabView: view, base } = page;
-  const prefix = prefixLength(page);
-  const at = base + slotAt(page, slot);
+/** Like `readKey`, where `key` already holds the page's prefix, which has this length. */
+export function readKeyAfterPrefix({ slabView: view, base }: Page, prefix: number, slot: number, key: Scratch): void {
+  const at = base + HEADER_SIZE + prefix + slot * SLOT_SIZE;
   const length = view.getUint16(at + SLOT_KEY_LENGTH, true);
+  const rest = prefix + HEAD_SIZE;
   key.reserve(length + HEAD_SIZE);
   key.view.setInt32(prefix, view.getInt32(at, true), true);
-  const rest = base + view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE;
-  copyBytes(view, rest, key.view, prefix + HEAD_SIZE, restLength(length, prefix));
+  if (length > rest) {
+    copyBytes(view, base + view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE, key.view, rest, length - rest);
+  }
   key.length = length;
 }
 
 /** Whether the entry can go in as the page stands, without packing it first. */
 export function fitsInGap(page: Page, key: DataView, keyAt: number, length: number, field: number): boolean {
-  const size = entrySize(length, field, prefixLength(page));
-  return size <= page.gapEnd - page.gapStart && compareToPrefix(page, key, keyAt, length) === 0;
+  const prefix = prefixLength(page);
+  if (length < prefix || entrySize(length, field, prefix) > page.gapEnd - page.gapStart) return false;
+  return commonLength(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix) === prefix;
 }
 
 /** Adds an entry that fits in the gap, and returns where its value goes. */

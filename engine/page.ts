@@ -179,6 +179,8 @@ export class Page {
 export interface PageSource {
   /** The page may be used until a few more have been asked for; see `RECENT_FETCHES`. */
   page(number: PageNumber): Page;
+  /** A hint that this leaf is about to be searched. */
+  expectLeaf?(number: PageNumber): void;
   /** Changes whenever a page that was handed out may have changed or gone. */
   readonly version: number;
   /** Changes whenever a tree may have been made, dropped or moved. */

@@ -20,6 +20,8 @@ export class Task {
 
   /** Waits until something has happened that the task may care about. */
   async nextEvent(): Promise<void> {
+    // A stop while the task was not waiting woke nobody.
+    this.check();
     this.waiting = new Deferred();
     await this.waiting.promise;
     this.check();
