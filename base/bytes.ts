@@ -3,13 +3,13 @@ export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
 
 /** Past this length a native copy wins, although it needs two short-lived views. */
-const NATIVE_COPY_FROM = 384;
+const NATIVE_COPY_FROM = 320;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Copies between ranges that do not overlap. Short ones stay in JavaScript, four bytes a step. */
+/** Copies between ranges that do not overlap. Short ones stay in JavaScript, eight bytes a step. */
 export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
   if (length >= NATIVE_COPY_FROM) {
     const source = new Uint8Array(from.buffer, from.byteOffset + fromAt, length);
@@ -17,6 +17,12 @@ export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: nu
     return;
   }
   let i = 0;
+  for (; i + 8 <= length; i += 8) {
+    // Every double but a NaN is written back bit for bit.
+    const word = from.getFloat64(fromAt + i, true);
+    if (Number.isNaN(word)) break;
+    to.setFloat64(toAt + i, word, true);
+  }
   for (; i + 4 <= length; i += 4) to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
   for (; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
 }

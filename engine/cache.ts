@@ -1,14 +1,10 @@
-import { MIB, viewOf } from '../base/bytes.js';
-import { allocateLarge } from '../device/large-memory.js';
-import { CacheFrame, NO_PAGE } from './cache-frame.js';
+import { type CacheFrame, NO_PAGE } from './cache-frame.js';
 import type { DataFile } from './data-file.js';
 import { Eviction, RECENT_FETCHES } from './eviction.js';
 import type { PageNumber, PageSource } from './page.js';
 import { PageTable } from './page-table.js';
 import type { PageWriter } from './page-writer.js';
-
-const FIRST_SLAB_FRAMES = 8;
-const MAX_SLAB_SIZE = 32 * MIB;
+import { Slabs } from './slabs.js';
 
 /** The pages in memory: at most `capacity` of them, plus those that a large open transaction has pinned. */
 export class Cache implements PageSource {
@@ -24,7 +20,8 @@ export class Cache implements PageSource {
   private writer: PageWriter | undefined = undefined;
   private readonly capacity: number;
   private readonly eviction: Eviction;
-  private table = new PageTable(FIRST_SLAB_FRAMES);
+  private readonly slabs: Slabs;
+  private table = new PageTable(1);
   private frames: CacheFrame[] = [];
   private unused: CacheFrame[] = [];
   private pinned = 0;
@@ -36,6 +33,7 @@ export class Cache implements PageSource {
     this.pageSize = data.pageSize;
     this.path = data.file.path;
     this.capacity = Math.floor(size / data.pageSize);
+    this.slabs = new Slabs(data.pageSize, this.capacity);
     this.eviction = new Eviction(this.capacity, (frames) => this.writer?.write(frames));
   }
 
@@ -111,6 +109,7 @@ export class Cache implements PageSource {
       this.leave(frame);
     }
     this.frames.length = this.capacity;
+    this.slabs.keepUpTo(this.frames.at(-1));
     this.unused = this.unused.filter((frame) => !extra.has(frame));
     // The table still knows the extra slabs.
     this.rebuildTable();
@@ -119,6 +118,7 @@ export class Cache implements PageSource {
   /** Lets go of the memory, as a closed store may stay reachable for long. */
   clear(): void {
     this.frames = [];
+    this.slabs.keepUpTo(undefined);
     this.rebuildTable();
     this.unused = [];
     this.eviction.clear();
@@ -142,7 +142,7 @@ export class Cache implements PageSource {
     if (this.unused.length === 0) {
       const roomToEvict = this.frames.length - this.pinned >= Math.max(2 * RECENT_FETCHES, this.capacity >> 2);
       if (this.frames.length >= this.capacity && roomToEvict) return this.evict();
-      this.addSlab();
+      this.addFrames();
     }
     return this.unused.pop() as CacheFrame;
   }
@@ -155,21 +155,16 @@ export class Cache implements PageSource {
     return frame;
   }
 
-  /** Memory is taken as it is used. No slab straddles the capacity, so those beyond it can be given back. */
-  private addSlab(): void {
-    const { pageSize, frames, capacity } = this;
-    const toCapacity = frames.length < capacity ? capacity - frames.length : Math.max(1, frames.length - capacity);
-    const count = Math.min(Math.max(FIRST_SLAB_FRAMES, frames.length), MAX_SLAB_SIZE / pageSize, toCapacity);
-    const slab = allocateLarge(count * pageSize);
-    const view = viewOf(slab);
-    const slabNumber = (frames.at(-1)?.slabNumber ?? -1) + 1;
-    for (let i = 0; i < count; i++) frames.push(new CacheFrame(slab, view, i * pageSize, pageSize, slabNumber));
-    this.unused = frames.slice(-count).reverse();
+  private addFrames(): void {
+    const { frames } = this;
+    const made = this.slabs.makeFrames(frames.length);
+    frames.push(...made);
+    this.unused = made.reverse();
     if (frames.length > this.table.size) this.rebuildTable();
   }
 
   private rebuildTable(): void {
-    this.table = new PageTable(Math.max(FIRST_SLAB_FRAMES, this.frames.length));
+    this.table = new PageTable(Math.max(1, this.frames.length));
     for (const frame of this.frames) if (frame.holds !== NO_PAGE) this.table.add(frame);
   }
 

@@ -85,19 +85,31 @@ export function search(page: Page, key: Scratch): number {
   if (outside > 0) return ~count;
   if (outside < 0 || length < prefix || count === 0) return ~0;
 
-  // The first slot whose head is not below the key's. Arithmetic takes the place of a branch that the processor
-  // would guess wrong every other time.
   const head = headOf(keyView, prefix, length - prefix);
-  let slot = 0;
-  for (let left = count; left > 1; left -= left >> 1) {
-    const half = left >> 1;
-    slot += half & -Number(view.getUint32(slots + (slot + half - 1) * SLOT_SIZE) < head);
-  }
+  const slot = searchHeads(view, slots, count, head);
   const at = slots + slot * SLOT_SIZE;
   const found = view.getUint32(at);
   if (found !== head) return found < head ? ~(slot + 1) : ~slot;
   if (length <= prefix + HEAD_SIZE && length === view.getUint16(at + SLOT_KEY_LENGTH, true)) return slot;
   return searchRests(page, key, slot, head);
+}
+
+/**
+ * The first slot whose head is not below `head`, or else the last. It looks at three places at a time, which the
+ * processor can fetch together, and adds up the outcomes, where a branch would be guessed wrong half of the time.
+ */
+function searchHeads(view: DataView, slots: number, count: number, head: number): number {
+  let slot = 0;
+  let left = count;
+  for (; left >= 4; left -= 3 * (left >> 2)) {
+    const step = (left >> 2) * SLOT_SIZE;
+    const at = slots + (slot - 1) * SLOT_SIZE + step;
+    const below =
+      +(view.getUint32(at) < head) + +(view.getUint32(at + step) < head) + +(view.getUint32(at + 2 * step) < head);
+    slot += below * (left >> 2);
+  }
+  for (; left > 1; left--) slot += +(view.getUint32(slots + slot * SLOT_SIZE) < head);
+  return slot;
 }
 
 /** Goes on from the first slot that has the key's head. Most often that one is the only one, so it is tried first. */

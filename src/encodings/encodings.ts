@@ -5,7 +5,7 @@ import { readBytes, writeBytes } from './binary.js';
 import type { Codec, KeyCodec } from './codec.js';
 import { msgpackCodec } from './msgpack.js';
 import { orderedCodec } from './ordered.js';
-import { loneSurrogate, readText, writeText } from './text.js';
+import { loneSurrogate, readKeyText, readText, writeText } from './text.js';
 
 /** A tree records its encodings by their places in these lists. The first is the default. */
 export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'ordered'];
@@ -44,13 +44,13 @@ export function agreedEncodings(tag: number, asked: TreeOptions, name: string): 
   return recorded;
 }
 
-function textCodec(what: string): Codec {
+function textCodec(what: string, read: Codec['read']): Codec {
   return {
     write(text, target, limit) {
       if (typeof text !== 'string') throw wrongArgument(`${what} in the 'utf8' encoding`, 'a string', text);
       return writeText(text, target, limit, what);
     },
-    read: readText,
+    read,
   };
 }
 
@@ -73,14 +73,14 @@ const jsonCodec: Codec = {
 };
 
 export const KEY_CODECS: Record<KeyEncoding, KeyCodec> = {
-  utf8: textCodec('A key'),
+  utf8: textCodec('A key', readKeyText),
   binary: binaryCodec('A key'),
   ordered: orderedCodec,
 };
 
 export const VALUE_CODECS: Record<ValueEncoding, Codec> = {
   msgpack: msgpackCodec,
-  utf8: textCodec('A value'),
+  utf8: textCodec('A value', readText),
   json: jsonCodec,
   binary: binaryCodec('A value'),
 };

@@ -32,30 +32,34 @@ export function writeText(text: string, target: Scratch, limit: number, what: st
   const room = length <= UNMEASURED_TEXT ? 3 * length : Buffer.byteLength(text);
   if (length > UNMEASURED_TEXT && room > limit) return room;
   target.reserve(room);
-  target.length = target.bytes.write(text);
+  target.length = (target.bytes as DirectBuffer).utf8Write(text, 0, room);
   if (target.length !== length && !text.isWellFormed()) throw loneSurrogate(what);
   return target.length;
 }
 
-/** With a fixed number of arguments this takes less than half as long as the call into Node. */
-function sixteenCharacters(b: Buffer, at: number): string {
-  // biome-ignore format: four rows of four read better than sixteen of one
-  return String.fromCharCode(
-    b[at], b[at + 1], b[at + 2], b[at + 3],
-    b[at + 4], b[at + 5], b[at + 6], b[at + 7],
-    b[at + 8], b[at + 9], b[at + 10], b[at + 11],
-    b[at + 12], b[at + 13], b[at + 14], b[at + 15],
-  );
-}
+/** What `Buffer` offers in Node, Bun and Deno beside `toString` and `write`, without their handling of arguments. */
+type DirectBuffer = Buffer & {
+  utf8Slice(start: number, end: number): string;
+  utf8Write(text: string, start: number, length: number): number;
+};
+
+const SHORT_KEY = 16;
 
 export function readText(bytes: Buffer, start: number, end: number): string {
-  const length = end - start;
-  if (length <= 16 && start + 16 <= bytes.length) {
-    let all = 0;
-    for (let at = start; at < end; at++) all |= bytes[at];
-    if (all < 0x80)
-      return length === 16 ? sixteenCharacters(bytes, start) : sixteenCharacters(bytes, start).slice(0, length);
-  }
-  // With no encoding named, Node skips looking it up.
-  return bytes.toString(undefined, start, end);
+  return (bytes as DirectBuffer).utf8Slice(start, end);
+}
+
+/** Short ASCII is put together here, which takes less than half as long as the call into Node. */
+export function readKeyText(b: Buffer, at: number, end: number): string {
+  const length = end - at;
+  if (length > SHORT_KEY || at + SHORT_KEY > b.length) return readText(b, at, end);
+  // biome-ignore format: a table reads better than sixteen lines
+  const b0 = b[at], b1 = b[at + 1], b2 = b[at + 2], b3 = b[at + 3],
+    b4 = b[at + 4], b5 = b[at + 5], b6 = b[at + 6], b7 = b[at + 7],
+    b8 = b[at + 8], b9 = b[at + 9], b10 = b[at + 10], b11 = b[at + 11],
+    b12 = b[at + 12], b13 = b[at + 13], b14 = b[at + 14], b15 = b[at + 15];
+  const all = b0 | b1 | b2 | b3 | b4 | b5 | b6 | b7 | b8 | b9 | b10 | b11 | b12 | b13 | b14 | b15;
+  if (all >= 0x80) return readText(b, at, end);
+  const text = String.fromCharCode(b0, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15);
+  return length === SHORT_KEY ? text : text.slice(0, length);
 }
