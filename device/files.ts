@@ -10,11 +10,12 @@ export function withFile<T>(volume: Volume, path: string, mode: OpenMode, use: (
   }
 }
 
-/** The start of a file, up to `limit` bytes. */
-export function readFile(volume: Volume, path: string, limit: number): Buffer {
+/** The start of a file, up to `limit` bytes. They go into `reuse` if that is large enough. */
+export function readFile(volume: Volume, path: string, limit: number, reuse?: Buffer): Buffer {
   return withFile(volume, path, 'read', (file) => {
-    const bytes = Buffer.allocUnsafe(Math.min(file.size(), limit));
-    return bytes.subarray(0, file.read(bytes, 0, bytes.length, 0));
+    const length = Math.min(file.size(), limit);
+    const bytes = reuse !== undefined && reuse.length >= length ? reuse : Buffer.allocUnsafe(length);
+    return bytes.subarray(0, file.read(bytes, 0, length, 0));
   });
 }
 

@@ -1,7 +1,7 @@
 /** Finding pages in a B+ tree. Each step checks that the page is the one that its parent means. */
 import type { Scratch } from '../base/bytes.js';
 import { child, upperBound } from './node.js';
-import { BRANCH_PAGE, LEAF_PAGE, type Owner, type Page, type PageNumber, type PageSource } from './page.js';
+import type { Owner, Page, PageNumber, PageSource } from './page.js';
 import { PageError } from './page-error.js';
 
 /** A tree grows and shrinks below its root, so the root's page number changes only in a compaction. */
@@ -13,7 +13,7 @@ type SourceOf<P extends Page> = Omit<PageSource, 'page'> & { page(number: PageNu
 
 export function rootOf<P extends Page>(source: SourceOf<P>, tree: TreeRoot): P {
   const page = source.page(tree.root);
-  if (page.tree !== tree.id || (page.kind !== BRANCH_PAGE && page.kind !== LEAF_PAGE)) {
+  if (!page.isNodeOf(tree.id, page.level)) {
     throw new PageError(source.path, tree.root, 'is not the root of its tree');
   }
   return page;
@@ -23,7 +23,7 @@ export function rootOf<P extends Page>(source: SourceOf<P>, tree: TreeRoot): P {
 export function nodeAt<P extends Page>(source: SourceOf<P>, tree: number, number: PageNumber, level: number): P {
   if (level === 0) source.expectLeaf?.(number);
   const page = source.page(number);
-  if (page.tree !== tree || page.level !== level || page.kind !== (level === 0 ? LEAF_PAGE : BRANCH_PAGE)) {
+  if (!page.isNodeOf(tree, level)) {
     throw new PageError(source.path, number, `is not the node at level ${level} that its parent points to`);
   }
   return page;
@@ -36,6 +36,8 @@ export function childOf<P extends Page>(source: SourceOf<P>, branch: Page, index
 /** The node at that level whose range covers the key; the root if the tree is not that tall. */
 export function descend<P extends Page>(source: SourceOf<P>, tree: TreeRoot, key: Scratch, level: number): P {
   let page = rootOf(source, tree);
-  while (page.level > level) page = childOf(source, page, upperBound(page, key));
+  for (let below = page.level - 1; below >= level; below--) {
+    page = nodeAt(source, tree.id, child(page, upperBound(page, key)), below);
+  }
   return page;
 }

@@ -1,6 +1,17 @@
 /** Lays entries out afresh, with no garbage and under the longest prefix that they share. */
 import { commonLength, copyBytes, Scratch } from '../base/bytes.js';
-import { addEntry, entrySize, fitsInGap, keyLength, readKey, SIZE_MASK, valueAt, valueField } from './node.js';
+import {
+  addEntry,
+  entrySize,
+  fitsInGap,
+  keyLength,
+  prefixLength,
+  readKey,
+  readKeyAfterPrefix,
+  SIZE_MASK,
+  valueAt,
+  valueField,
+} from './node.js';
 import { BRANCH_PAGE, draftPage, HEADER_SIZE, type Page } from './page.js';
 
 /** The entries of a page from slot `from` up to `to`. */
@@ -38,6 +49,11 @@ export function packedSize(spans: Span[], newKey?: Scratch, newField = 0): numbe
   findPrefix(spans, newKey);
   let size = HEADER_SIZE + prefix.length;
   for (const { page, from, to } of spans) {
+    if (to - from === page.count && prefixLength(page) === prefix.length) {
+      // The header already knows, which spares a full page a look at every cell.
+      size += page.used - HEADER_SIZE - prefix.length;
+      continue;
+    }
     for (let slot = from; slot < to; slot++) {
       size += entrySize(keyLength(page, slot), valueField(page, slot), prefix.length);
     }
@@ -63,11 +79,13 @@ function startDraft(spans: Span[], newKey: Scratch | undefined): Page {
 export function pack(spans: Span[], newKey?: Scratch): Page {
   const draft = startDraft(spans, newKey);
   for (const { page, from, to } of spans) {
+    const ownPrefix = prefixLength(page);
+    if (from < to) readKey(page, from, key);
     for (let slot = from; slot < to; slot++) {
-      readKey(page, slot, key);
+      readKeyAfterPrefix(page, ownPrefix, slot, key);
       const field = valueField(page, slot);
       const at = addEntry(draft, draft.count, key.view, 0, key.length, field);
-      copyBytes(page.view, valueAt(page, slot), draft.view, at, field & SIZE_MASK);
+      copyBytes(page.slabView, page.base + valueAt(page, slot), draft.view, at, field & SIZE_MASK);
     }
   }
   return draft;

@@ -184,10 +184,10 @@ export function addEntry(
   field: number,
 ): number {
   const { slabView: view, base, gapStart, count } = page;
-  const prefix = prefixLength(page);
+  const prefix = gapStart - count * SLOT_SIZE - HEADER_SIZE;
   const rest = restLength(length, prefix);
   const cell = page.gapEnd - CELL_HEADER_SIZE - rest - (field & SIZE_MASK);
-  const at = base + slotAt(page, slot);
+  const at = base + HEADER_SIZE + prefix + slot * SLOT_SIZE;
   if (slot < count) page.slab.copyWithin(at + SLOT_SIZE, at, base + gapStart);
   view.setUint32(at, headOf(key, keyAt + prefix, length - prefix));
   view.setUint16(at + SLOT_CELL, cell, true);

@@ -151,6 +151,12 @@ export class Page {
     return this.size - (this.gapEnd - this.gapStart) - this.garbage;
   }
 
+  isNodeOf(tree: number, level: number): boolean {
+    const { slabView, base } = this;
+    const kindAndLevel = level === 0 ? LEAF_PAGE : BRANCH_PAGE | (level << 8);
+    return slabView.getUint32(base + TREE, true) === tree && slabView.getUint16(base + KIND, true) === kindAndLevel;
+  }
+
   /** Makes it an empty page, all gap. The number and the LSN stay. */
   format(kind: number, owner: Owner, level: number): void {
     this.slabView.setUint32(this.base + TREE, owner.id, true);

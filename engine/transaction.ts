@@ -5,7 +5,6 @@ import type { Log } from '../wal/log.js';
 import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
 import { MAX_TRANSACTION_SIZE } from './limits.js';
-import { fitsInGap } from './node.js';
 import type { Page, PageNumber } from './page.js';
 import { PageError } from './page-error.js';
 import type { Protection } from './protection.js';
@@ -118,8 +117,9 @@ export class Transaction {
     );
   }
 
-  insert(frame: CacheFrame, slot: number, key: Scratch, value: Scratch, field: number): void {
-    const at = this.prepare(frame, fitsInGap(frame, key.view, 0, key.length, field));
+  /** `inGap` promises that the entry fits without packing the page. */
+  insert(frame: CacheFrame, slot: number, key: Scratch, value: Scratch, field: number, inGap = false): void {
+    const at = this.prepare(frame, inGap);
     appendInsert(this.records, frame.holds, slot, key, value, field);
     this.apply(frame, at);
   }

@@ -40,8 +40,9 @@ export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, valu
   const slot = search(leaf, key);
   // Most writes change one leaf. That cannot fail halfway, so it needs no savepoint.
   if (fitsInLeaf(key.length, value.length, leaf.size)) {
-    if (slot < 0 && hasRoom(leaf, key, value.length)) {
-      transaction.insert(leaf, ~slot, key, value, value.length);
+    const inGap = slot < 0 && fitsInGap(leaf, key.view, 0, key.length, value.length);
+    if (inGap || (slot < 0 && hasRoom(leaf, key, value.length))) {
+      transaction.insert(leaf, ~slot, key, value, value.length, inGap);
       if (isLast) transaction.lastLeaf = { leaf, version: cache.version };
       return;
     }
@@ -70,7 +71,7 @@ function append(transaction: Transaction, tree: TreeRoot, key: Scratch, value: S
   if (!fitsInLeaf(key.length, value.length, leaf.size) || !fitsInGap(leaf, key.view, 0, key.length, value.length))
     return false;
   if (search(leaf, key) !== ~leaf.count) return false;
-  transaction.insert(leaf, leaf.count, key, value, value.length);
+  transaction.insert(leaf, leaf.count, key, value, value.length, true);
   last.version = cache.version;
   return true;
 }

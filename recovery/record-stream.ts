@@ -28,8 +28,11 @@ export class RecordStream {
 
   /** Like `forEach`, and then forgets those records. */
   drain(visit: (at: number, lsn: Lsn) => void): void {
+    this.forget(this.forEach(visit));
+  }
+
+  forget(length: number): void {
     const { records } = this;
-    const length = this.forEach(visit);
     records.bytes.copyWithin(0, length, records.length);
     records.length -= length;
     this.start += length;

@@ -9,16 +9,16 @@
  *
  * A page that has the change is written again because, after a failed sync, it may be so only in the system's cache.
  */
-import { MIB } from '../base/bytes.js';
+import { MIB, prefetch } from '../base/bytes.js';
 import { corrupt } from '../base/error.js';
 import type { Cache } from '../engine/cache.js';
-import type { PageNumber } from '../engine/page.js';
-import { applyRecord, IMAGE, RECORD_NAMES, recordPage, recordType, replacesPage } from '../engine/record.js';
+import { applyRecord, IMAGE, RECORD_NAMES, recordEnd, recordPage, recordType, replacesPage } from '../engine/record.js';
 import type { RedoPoints } from '../engine/redo-points.js';
 import type { LogPosition, Lsn } from '../wal/frame.js';
 import { readFrames } from '../wal/log-reader.js';
 import type { LogFolder } from '../wal/segment.js';
 import { RecordStream } from './record-stream.js';
+import { RecordsByPage } from './records-by-page.js';
 
 export interface RecoveryStats {
   /** Whether the store had been left open. */
@@ -48,8 +48,8 @@ export function noRecovery(): RecoveryStats {
   };
 }
 
-/** How much log is looked through at a time for the pages that it will need. */
-const CHUNK_SIZE = MIB;
+/** The most log that is grouped by page at a time. */
+const LARGEST_CHUNK = 16 * MIB;
 /** Each new page takes at least this much log, which bounds the page numbers that a record can name. */
 const SMALLEST_BUILD = 28;
 
@@ -74,23 +74,36 @@ export class Redo {
   *run(): Generator<Lsn> {
     const { stream, end } = this;
     if (stream.start === end) return;
+    const chunkSize = Math.min(LARGEST_CHUNK, this.cache.size / 4);
     for (const frame of readFrames(this.folder, this.start)) {
       stream.add(frame.payload);
       const isLast = frame.lsn + frame.payload.length >= end;
-      if (!isLast && stream.records.length < CHUNK_SIZE) continue;
-      this.readAhead();
-      stream.drain((at, lsn) => this.replay(at, lsn));
+      if (!isLast && stream.records.length < chunkSize) continue;
+      this.replayChunk();
       if (isLast) break;
       yield stream.start;
     }
     if (stream.start !== end) throw corrupt(`The log in ${this.folder.path} breaks off at LSN ${stream.start}`);
   }
 
-  private replay(at: number, lsn: Lsn): void {
+  /** Pages do not depend on each other (invariant 5), so they are taken one by one, in file order. */
+  private replayChunk(): void {
+    const { cache, stream } = this;
+    const byPage = new RecordsByPage(stream, this.redoPoints);
+    this.readAhead(byPage);
+    for (const number of byPage.pages) {
+      const frame = cache.peek(number);
+      if (frame !== undefined) prefetch(frame.slabView, frame.base, frame.size);
+      for (const at of byPage.placesOf(number)) this.replay(at);
+    }
+    stream.forget(byPage.length);
+  }
+
+  private replay(at: number): void {
     const { cache } = this;
-    const { records } = this.stream;
+    const { records, start } = this.stream;
+    const lsn = start + recordEnd(records, at);
     const number = recordPage(records, at);
-    if (lsn <= this.redoPoints.of(number)) return;
     const type = recordType(records, at);
     const whole = replacesPage(type);
     const frame = whole && cache.peek(number) === undefined ? cache.claim(number) : cache.page(number);
@@ -104,17 +117,9 @@ export class Redo {
   }
 
   /** Tells the system, in file order, which pages this chunk will read. With images there are few or none. */
-  private readAhead(): void {
-    const { cache, stream } = this;
-    const seen = new Set<PageNumber>();
-    const wanted: PageNumber[] = [];
-    stream.forEach((at, lsn) => {
-      const page = recordPage(stream.records, at);
-      if (cache.peek(page) !== undefined || lsn <= this.redoPoints.of(page) || seen.has(page)) return;
-      seen.add(page);
-      if (!replacesPage(recordType(stream.records, at))) wanted.push(page);
-    });
-    wanted.sort((a, b) => a - b);
+  private readAhead(byPage: RecordsByPage): void {
+    const { cache } = this;
+    const wanted = byPage.pages.filter((page) => cache.peek(page) === undefined && byPage.needsReading(page));
     for (let first = 0, next = 1; first < wanted.length; next++) {
       if (wanted[next] === wanted[next - 1] + 1) continue;
       cache.data.file.readAhead(wanted[first] * cache.pageSize, (next - first) * cache.pageSize);

@@ -20,8 +20,8 @@ import {
 } from './segment.js';
 
 /** A segment's bytes, unchecked. */
-export function readSegment(folder: LogFolder, number: number): Buffer {
-  return readFile(folder.volume, segmentPath(folder.path, number), MAX_SEGMENT_SIZE + 1);
+export function readSegment(folder: LogFolder, number: number, reuse?: Buffer): Buffer {
+  return readFile(folder.volume, segmentPath(folder.path, number), MAX_SEGMENT_SIZE + 1, reuse);
 }
 
 /** Why these bytes are not the segment that the log needs, or `undefined` if they are. */
@@ -34,16 +34,19 @@ function segmentProblem(folder: LogFolder, number: number, bytes: Buffer): strin
   return undefined;
 }
 
-function loadSegment(folder: LogFolder, number: number, present: Set<number>): Buffer {
+function loadSegment(folder: LogFolder, number: number, present: Set<number>, reuse?: Buffer): Buffer {
   const path = segmentPath(folder.path, number);
   if (!present.has(number)) throw corrupt(`The log segment ${path} is missing`);
-  const bytes = readSegment(folder, number);
+  const bytes = readSegment(folder, number, reuse);
   const problem = segmentProblem(folder, number, bytes);
   if (problem !== undefined) throw corrupt(`The log segment ${path} ${problem}`);
   return bytes;
 }
 
-/** The unbroken run of good frames from `start`. It holds one segment in memory, and returns where the run ends. */
+/**
+ * The unbroken run of good frames from `start`; it returns where the run ends. It holds one segment in memory, so a
+ * frame's payload lasts only until the next frame is asked for.
+ */
 export function* readFrames(folder: LogFolder, start: LogPosition): Generator<LogFrame, LogPosition> {
   const present = new Set(listSegments(folder.volume, folder.path));
   let { segment, offset, lsn } = start;
@@ -55,7 +58,7 @@ export function* readFrames(folder: LogFolder, start: LogPosition): Generator<Lo
     lsn += frame.payload.length;
     offset += frameSize(frame);
     if (frame.kind === LINK_FRAME) {
-      bytes = loadSegment(folder, ++segment, present);
+      bytes = loadSegment(folder, ++segment, present, bytes);
       offset = SEGMENT_HEADER_SIZE;
     }
   }

@@ -17,8 +17,12 @@ import type { OpenSegment, SegmentSupply } from './segment-supply.js';
 /** While one buffer fills, the others may be on their way to the disk. */
 const BUFFERS = 4;
 const NO_FRAME = -1;
-/** Zeros spare each sync an allocation but double its bytes, which pays only while syncs are smaller than this. */
+/**
+ * Zeros spare each sync an allocation but double its bytes. That pays while syncs are smaller than this, or larger
+ * for a caller that waits for each: it leaves the disk idle between them.
+ */
 const SMALL_SYNC = 16 * KIB;
+const SMALL_BLOCKING_SYNC = 256 * KIB;
 
 interface WriteBuffer {
   bytes: Buffer;
@@ -94,13 +98,13 @@ export class LogWriter {
     this.queue.run(this.end > this.syncStarted ? this.takeJob(true) : []);
     this.poll();
     this.synced = this.end;
-    this.prepareIfHalfFull();
+    this.prepareIfHalfFull(SMALL_BLOCKING_SYNC);
   }
 
   startSync(): void {
     if (this.end === this.syncStarted) return;
     this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile: undefined });
-    this.prepareIfHalfFull();
+    this.prepareIfHalfFull(SMALL_SYNC);
   }
 
   /** Takes note of background syncs that have ended. */
@@ -130,7 +134,7 @@ export class LogWriter {
     if (this.offset + this.used + 2 * FRAME_HEADER_SIZE >= this.segment.size) this.switchSegment(lsn);
     else this.submit(false);
     this.poll();
-    this.prepareIfHalfFull();
+    this.prepareIfHalfFull(SMALL_SYNC);
   }
 
   /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
@@ -150,9 +154,9 @@ export class LogWriter {
     this.offset = SEGMENT_HEADER_SIZE;
   }
 
-  private prepareIfHalfFull(): void {
+  private prepareIfHalfFull(smallSync: number): void {
     if (this.offset * 2 <= this.segment.size) return;
-    this.supply.prepareAhead(this.offset < (this.syncs - this.syncsBeforeSegment) * SMALL_SYNC);
+    this.supply.prepareAhead(this.offset < (this.syncs - this.syncsBeforeSegment) * smallSync);
   }
 
   private openFrame(lsn: Lsn): void {

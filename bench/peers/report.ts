@@ -4,6 +4,7 @@ import type { StoreName } from './drivers/driver.js';
 import { needsFilledStore, type Settings } from './job.js';
 import type { Figure, Ratio, Result } from './results.js';
 import { MAX_PREPARED_KEYS } from './workloads/fill.js';
+import { SUSTAINED } from './workloads/writes.js';
 
 export interface Report {
   hardware: string;
@@ -79,7 +80,7 @@ function notes(report: Report): string[] {
     lines.push(
       'For every store, reads use the store that the ordered fill left, reopened and warmed. ' +
         'Concurrent writers, and after them single commits, then overwrite random keys in it. ' +
-        `Each of these rates is taken over ${settings.seconds} s.`,
+        `Each of these rates is taken over ${settings.seconds} s, that of many writers over ${SUSTAINED * settings.seconds} s.`,
     );
   }
   if (settings.keys > MAX_PREPARED_KEYS) lines.push('At this size the fills include making their strings.');

@@ -52,7 +52,8 @@ export function stateOf(device: SimulatedDevice) {
 /** The log frames that a recovery would read. */
 export function framesOf(device: SimulatedDevice) {
   const state = stateOf(device);
-  return [...readFrames({ ...state, volume: device.connect(), path: '/db/wal' }, state.start)];
+  const frames = readFrames({ ...state, volume: device.connect(), path: '/db/wal' }, state.start);
+  return Array.from(frames, (frame) => ({ ...frame, payload: Buffer.from(frame.payload) }));
 }
 
 export function pagesOf(device: SimulatedDevice) {

@@ -83,6 +83,13 @@ describe('values', () => {
     expect(() => fresh({ valueEncoding }).db.putSync('k', value)).toThrow(failure('VALUE_TOO_LARGE'));
   });
 
+  it('keep every bit of bytes that read as a NaN', () => {
+    const { db, afterCut } = fresh({ valueEncoding: 'binary' });
+    const value = Buffer.from('010000000000f07f020000000000f4ff'.repeat(8), 'hex');
+    db.putSync('k', value);
+    expect([db.get('k'), afterCut().get('k')]).toEqual([value, value]);
+  });
+
   it('may use the store while they are encoded', () => {
     const { db } = fresh({ valueEncoding: 'json' });
     db.putSync('outer', { toJSON: () => [db.putSync('inner', 'x'.repeat(50)), db.get('inner').length] });

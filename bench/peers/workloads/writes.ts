@@ -9,6 +9,8 @@ export const WRITERS = 64;
 /** Rows made ahead. Past them the keys come round again, with other values. */
 const MAX_ROWS = 300_000;
 const CHECKED_ROWS = 10_000;
+/** Many writers are timed this many times longer, so that the rate spans whole rounds of checkpoints or compactions. */
+export const SUSTAINED = 8;
 
 type Commit = (key: string, value: string) => Completion;
 
@@ -78,7 +80,8 @@ export async function measureWrites(job: Job, dataset: Dataset, driver: Driver):
   for (const metric of SHARED_TASKS.writes.filter((workload) => workloads.includes(workload))) {
     const { writers, commit } = ways[metric];
     await overwrites.run(writers, seconds * WARM_UP, commit);
-    measurements.push({ metric, value: await measured(job, metric, () => overwrites.run(writers, seconds, commit)) });
+    const timed = writers > 1 ? SUSTAINED * seconds : seconds;
+    measurements.push({ metric, value: await measured(job, metric, () => overwrites.run(writers, timed, commit)) });
     overwrites.check(driver);
   }
   return measurements;
