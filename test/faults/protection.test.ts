@@ -107,7 +107,7 @@ describe('a recovery without images', () => {
     const redoReads = reads.slice(0, -1);
     const pages = redoReads.map(({ page }) => page);
     expect(pages.length).toBeGreaterThan(15);
-    expect(pages).not.toEqual(hinted);
+    expect(pages).toEqual(hinted);
     expect(hinted).toEqual(pages.toSorted((a, b) => a - b));
     expect(redoReads[0].hints).toBe(hinted.length);
     closeNow(recovered);
