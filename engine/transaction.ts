@@ -4,6 +4,7 @@ import type { FailureLatch } from '../base/failure-latch.js';
 import type { Log } from '../wal/log.js';
 import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
+import type { TreeRoot } from './descent.js';
 import { MAX_TRANSACTION_SIZE } from './limits.js';
 import type { Page, PageNumber } from './page.js';
 import { PageError } from './page-error.js';
@@ -45,7 +46,7 @@ export class Transaction {
   searchFreeFrom: PageNumber = 0;
   /** The last leaf of some tree, for as long as the cache has this version. */
   lastLeaf: { leaf: CacheFrame; version: number } | undefined = undefined;
-  /** Set if a savepoint could be neither released nor rolled back. */
+  /** Set if a change was left neither finished nor rolled back. */
   interrupted = false;
   private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
   private readonly word = new Scratch(4);
@@ -83,16 +84,44 @@ export class Transaction {
 
   /** Runs a change of several steps in a savepoint, since any step may meet a damaged page. */
   atomically<T>(change: () => T): T {
-    this.begin();
-    let result: T;
+    let settled = false;
     try {
-      result = change();
+      this.begin();
+      let result: T;
+      try {
+        result = change();
+      } catch (error) {
+        this.rollBack();
+        settled = true;
+        throw error;
+      }
+      this.release();
+      settled = true;
+      return result;
+    } finally {
+      if (!settled) this.interrupted = true;
+    }
+  }
+
+  /** Runs a change that may go without a savepoint, because only a stack overflow can cut it short. */
+  directly<T>(
+    change: (transaction: this, tree: TreeRoot, key: Scratch, value: Scratch) => T,
+    tree: TreeRoot,
+    key: Scratch,
+    value: Scratch,
+  ): T {
+    const { length } = this.records;
+    try {
+      return change(this, tree, key, value);
     } catch (error) {
-      this.rollBack();
+      if (this.records.length !== length) this.interrupted = true;
       throw error;
     }
-    this.release();
-    return result;
+  }
+
+  /** Call between writes. Records outside a savepoint are then those of a write that never got to commit. */
+  checkWhole(): void {
+    if (this.interrupted || (this.savepoints.depth === 0 && this.records.length > 0)) throw this.stop();
   }
 
   /** Hands the records to the log, once no savepoint is open, and tells whether there were any. */
@@ -107,7 +136,7 @@ export class Transaction {
 
   /** Call before a write of this many bytes, which will be held both as records and as pages. */
   admit(bytes: number): void {
-    if (this.interrupted || (this.savepoints.depth === 0 && this.records.length > 0)) throw this.stop();
+    this.checkWhole();
     const size = this.records.length + this.savepoints.changedPages * this.cache.pageSize + 2 * bytes;
     if (size <= MAX_TRANSACTION_SIZE) return;
     throw new UntornError(
@@ -169,7 +198,7 @@ export class Transaction {
   }
 
   /** A page may be half changed, and only a recovery can put it right. */
-  stop(): UntornError {
+  private stop(): UntornError {
     return this.latch.trip(new Error(`A write to ${this.cache.path} was interrupted halfway, as by a stack overflow.`));
   }
 

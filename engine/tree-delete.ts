@@ -13,6 +13,10 @@ import { rebalance, SPARSE_FILL } from './tree-merge.js';
 /** Tells whether the key was there. */
 export function deleteKey(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {
   transaction.admit(0);
+  return transaction.directly(deleteEntry, tree, key, key);
+}
+
+function deleteEntry(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {
   const leaf = descend(transaction.cache, tree, key, 0);
   const slot = search(leaf, key);
   if (slot < 0) return false;

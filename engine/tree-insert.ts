@@ -28,6 +28,10 @@ const MAX_SPLITS = 32;
 
 export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {
   transaction.admit(key.length + value.length);
+  transaction.directly(putEntry, tree, key, value);
+}
+
+function putEntry(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {
   if (append(transaction, tree, key, value)) return;
   const { cache } = transaction;
   let leaf = rootOf(cache, tree);

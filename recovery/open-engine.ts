@@ -115,10 +115,7 @@ class Opening {
     const { volume, folder, settings } = this;
     const mayCreate = settings.createIfMissing && !settings.readOnly;
     const notFound = (): UntornError =>
-      new UntornError(
-        'UNTORN_NOT_FOUND',
-        `There is no store at ${folder}. Check the path, or open it for writing to make one.`,
-      );
+      new UntornError('UNTORN_NOT_FOUND', `There is no store at ${folder}. Check the path.`);
     // Locking makes the lock file, so a folder without one is looked at first, and left untouched if refused.
     if (!namesIn(volume, folder).includes(LOCK) && findStore(volume, folder) === undefined) {
       if (!mayCreate) throw notFound();

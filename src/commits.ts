@@ -42,9 +42,8 @@ export class Commits implements Gate {
 
   check(): void {
     if (this.closed) throw this.engine.closedError();
-    const transaction = this.engine.writeSide?.transaction;
-    if (transaction?.interrupted) transaction.stop();
     this.engine.latch.check();
+    this.engine.writeSide?.transaction.checkWhole();
   }
 
   writeSide(): WriteSide {

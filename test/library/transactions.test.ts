@@ -1,4 +1,5 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { Transaction } from '../../engine/transaction.js';
 import { failure, fill, fresh, padded } from './fixture.js';
 
 const boom = new Error('boom');
@@ -132,6 +133,21 @@ describe('a transaction', () => {
       }
       expect([...afterCut().keys()]).toEqual(acknowledged);
     }
+  });
+
+  it.each(['inside', 'outside'])('never commits half of a write whose stack overflow was caught %s it', (where) => {
+    const { db, afterCut } = fresh();
+    db.putSync('a', 'old');
+    // A longer value is a removal and then an insertion. Where a real overflow strikes depends on the compiler.
+    vi.spyOn(Transaction.prototype, 'insert').mockImplementationOnce(() => {
+      throw new RangeError('Maximum call stack size exceeded');
+    });
+    const write = () => expect(() => db.putSync('a', 'a longer value')).toThrow(RangeError);
+    if (where === 'outside') write();
+    else expect(() => db.transactionSync(write)).toThrow(failure('IO', /interrupted/));
+    expect(() => db.get('a')).toThrow(failure('IO', /interrupted/));
+    vi.restoreAllMocks();
+    expect([...afterCut()]).toEqual([['a', 'old']]);
   });
 
   it('is refused past 1 GiB, and the store goes on', () => {
