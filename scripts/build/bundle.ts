@@ -32,17 +32,6 @@ const libraryInOneChunk: Plugin = {
   },
 };
 
-/** To `import` a CommonJS package, Node first compiles a lexer to find its exports. `require` has no need of that. */
-const requireChecksum: Plugin = {
-  name: 'require-checksum',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^crc-32$/ }, ({ path }) => ({ path, namespace: 'required' }));
-    bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
-      contents: `import { createRequire } from 'node:module'; export default createRequire(import.meta.url)('${path}');`,
-    }));
-  },
-};
-
 /**
  * esbuild declares all that is at the top level with `var`, whose value V8 cannot fold into the code that uses it.
  * That slows a scan by about a tenth. A name with a capital is a constant or a class, so it can be `const` again.
@@ -63,7 +52,7 @@ export async function bundle(): Promise<BuiltFile[]> {
       entryPoints: [...Object.values(ENTRY_POINTS), 'src/cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
       splitting: true,
       chunkNames: 'src/[name]-[hash]',
-      plugins: [libraryInOneChunk, requireChecksum],
+      plugins: [libraryInOneChunk],
     }),
     // The library's chunk starts the I/O thread from the file beside it.
     build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),

@@ -19,7 +19,7 @@ test.each([
   expect(run(code, program)).toMatchObject({ status: 0, stdout: 'ok' });
 });
 
-test('importing the library reads two of its files and one package', () => {
+test('importing the library reads two of its files and no package', () => {
   const importsOf = (name: string) =>
     Array.from(readFileSync(join(installed, 'dist/src', name), 'utf8').matchAll(/^(?:import|}.* from) ?.*"(.+)";$/gm))
       .map((match) => match[1])
@@ -33,7 +33,7 @@ test('importing the library reads two of its files and one package', () => {
     import { createRequire } from 'node:module';
     console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n'));
   `);
-  expect(stdout.split('\n')).toEqual([expect.stringContaining('crc-32')]);
+  expect(stdout.trim()).toBe('');
 });
 
 test('a stack trace leads back to the source', () => {
