@@ -189,6 +189,8 @@ describe('a process that uses queues', () => {
       `import { readdirSync } from 'node:fs';
       const counts = () => ['fd', 'task'].map((name) => readdirSync('/proc/self/' + name).length);
       await threadReady('data');
+      // The first lock loads a native module, which may keep a descriptor for good.
+      volume.lock(here('lock'), 'exclusive').release();
       const before = { counts: counts(), memory: process.memoryUsage.rss() };
       for (let round = 1; round <= 2000; round++) {
         const lock = volume.lock(here('lock'), 'exclusive');
