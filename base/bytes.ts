@@ -3,28 +3,45 @@ export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
 
 /** Past this length a native copy wins, although it needs two short-lived views. */
-const NATIVE_COPY_FROM = 320;
+export const NATIVE_COPY_FROM = 320;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Copies between ranges that do not overlap. Short ones stay in JavaScript, eight bytes a step. */
+/** Copies between ranges that do not overlap. Short ones stay in JavaScript, sixteen bytes a step. */
 export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  if (length < 16 || length >= NATIVE_COPY_FROM) {
+    if (length > 0) copyOtherwise(from, fromAt, to, toAt, length);
+    return;
+  }
+  // The last step may go over some bytes again.
+  for (let i = 0, last = length - 16; ; i = Math.min(i + 16, last)) {
+    const low = from.getFloat64(fromAt + i, true);
+    const high = from.getFloat64(fromAt + i + 8, true);
+    // Every double but a NaN is written back bit for bit.
+    if (Number.isNaN(low) || Number.isNaN(high)) break;
+    to.setFloat64(toAt + i, low, true);
+    to.setFloat64(toAt + i + 8, high, true);
+    if (i === last) return;
+  }
+  copyOtherwise(from, fromAt, to, toAt, length);
+}
+
+function copyOtherwise(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
   if (length >= NATIVE_COPY_FROM) {
     const source = new Uint8Array(from.buffer, from.byteOffset + fromAt, length);
     new Uint8Array(to.buffer, to.byteOffset + toAt, length).set(source);
     return;
   }
   let i = 0;
-  for (; i + 8 <= length; i += 8) {
-    // Every double but a NaN is written back bit for bit.
-    const word = from.getFloat64(fromAt + i, true);
-    if (Number.isNaN(word)) break;
-    to.setFloat64(toAt + i, word, true);
-  }
   for (; i + 4 <= length; i += 4) to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
   for (; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
+}
+
+/** Copies into memory that threads share. There V8's own copy goes byte by byte, twenty times slower than `fill`. */
+export function copyToShared(source: Uint8Array, target: Buffer, at: number): void {
+  if (source.length > 0) target.fill(source, at, at + source.length);
 }
 
 /** How many bytes, up to `limit`, the two ranges start with in common. */

@@ -1,19 +1,47 @@
+import { isMainThread } from 'node:worker_threads';
 import { MIB } from '../base/bytes.js';
 import { linux } from './real/linux.js';
 
-/** Below this, the hint saves less than loading the system calls costs. */
+/** Below this, the hints save less than loading the system calls costs. */
 const WORTH_A_HINT = 8 * MIB;
+const LEAST_AHEAD = 4 * MIB;
+/** A caller that never yields hears of no finished request, and koffi has room for only so many. */
+const MOST_REQUESTS = 64;
+
+let requests = 0;
 
 /**
- * Memory that will be filled from one end, not zeroed. On Linux it asks for huge pages, since taking a fault for
- * every 4 KiB can cost more than the work that fills them, above all in a virtual machine.
+ * Memory that will be filled from its start, not zeroed. Its first use can cost more than the work that fills it,
+ * above all in a virtual machine. So on Linux it asks for huge pages, and has another thread take the faults.
  */
-export function allocateLarge(size: number): Buffer {
-  const memory = Buffer.allocUnsafeSlow(size);
-  try {
-    if (size >= WORTH_A_HINT) linux().preferHugePages(memory);
-  } catch {
-    // It is only a hint.
+export class LargeMemory {
+  readonly bytes: Buffer;
+  /** The system has been asked to provide it up to here. */
+  private provided = 0;
+
+  constructor(size: number) {
+    this.bytes = Buffer.allocUnsafeSlow(size);
+    this.hint(() => linux().preferHugePages(this.bytes));
   }
-  return memory;
+
+  /** Call as the filling goes on. */
+  reach(used: number): void {
+    const ahead = Math.max(LEAST_AHEAD, used / 16);
+    // A worker may be terminated with the request under way, which koffi is not known to survive.
+    if (used + ahead <= this.provided || requests >= MOST_REQUESTS || !isMainThread) return;
+    const next = this.bytes.subarray(Math.max(used, this.provided), used + 2 * ahead);
+    this.provided = used + 2 * ahead;
+    this.hint(() => {
+      linux().provideInBackground(next, () => requests--);
+      requests++;
+    });
+  }
+
+  private hint(give: () => void): void {
+    try {
+      if (this.bytes.length >= WORTH_A_HINT) give();
+    } catch {
+      // It is only a hint.
+    }
+  }
 }

@@ -102,3 +102,16 @@ export function hasRoom(page: Page, newKey: Scratch, field: number): boolean {
     fitsInGap(page, newKey.view, 0, newKey.length, field) || packedSize([wholeSpan(page)], newKey, field) <= page.size
   );
 }
+
+/** Packs the page in place, so that an entry for which it has room fits in its gap. */
+export function packFor(page: Page, newKey: Scratch): void {
+  const packed = pack([wholeSpan(page)], newKey);
+  packed.number = page.number;
+  page.bytes.set(packed.bytes);
+}
+
+/** Adds an entry after the last of a leaf that has room for it. */
+export function appendEntry(leaf: Page, { view, length }: Scratch, value: Scratch): void {
+  const at = addEntry(leaf, leaf.count, view, 0, length, value.length);
+  copyBytes(value.view, 0, leaf.slabView, leaf.base + at, value.length);
+}

@@ -174,6 +174,14 @@ export function fitsInGap(page: Page, key: DataView, keyAt: number, length: numb
   return commonLength(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix) === prefix;
 }
 
+/** Whether a key that starts with the page's prefix sorts after every key of the page. */
+export function followsLast(page: Page, key: Scratch): boolean {
+  const { count, gapStart } = page;
+  const prefix = gapStart - count * SLOT_SIZE - HEADER_SIZE;
+  const head = headOf(key.view, prefix, key.length - prefix);
+  return head > page.slabView.getUint32(page.base + gapStart - SLOT_SIZE) || search(page, key) === ~count;
+}
+
 /** Adds an entry that fits in the gap, and returns where its value goes. */
 export function addEntry(
   page: Page,

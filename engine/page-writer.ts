@@ -1,4 +1,4 @@
-import { KIB } from '../base/bytes.js';
+import { copyToShared, KIB } from '../base/bytes.js';
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Operation, Queue, Ticket, Volume } from '../device/device.js';
 import type { Lsn } from '../wal/frame.js';
@@ -119,7 +119,7 @@ export class PageWriter {
     let newestChange = 0;
     for (let i = 0; i < frames.length; i++) {
       frames[i].seal(storeId);
-      frames[i].bytes.copy(stage.source, i * pageSize);
+      copyToShared(frames[i].bytes, stage.source, i * pageSize);
       newestChange = Math.max(newestChange, frames[i].lsn);
     }
     const pages = frames.map((frame) => frame.holds);

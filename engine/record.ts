@@ -18,7 +18,7 @@ import type { Lsn } from '../wal/frame.js';
 import { appendImage, restoreImage } from './image.js';
 import { maxKeySize } from './limits.js';
 import { addEntry, fitsInGap, removeEntries, SIZE_MASK, valueAt, valueField } from './node.js';
-import { pack, packedSize, wholeSpan } from './node-packing.js';
+import { packedSize, packFor, wholeSpan } from './node-packing.js';
 import {
   BRANCH_PAGE,
   FREE_MAP_PAGE,
@@ -172,7 +172,7 @@ function applyInsert(page: Page, view: DataView, body: number, end: number): boo
   const size = field & SIZE_MASK;
   if (keyAt + length + size !== end || length > maxKeySize(page.size)) return false;
   if (slot > page.count || !isValidField(page.kind, field)) return false;
-  if (!fitsInGap(page, view, keyAt, length, field) && !packFor(page, view, keyAt, length, field)) return false;
+  if (!fitsInGap(page, view, keyAt, length, field) && !makeRoom(page, view, keyAt, length, field)) return false;
   copyBytes(view, keyAt + length, page.slabView, page.base + addEntry(page, slot, view, keyAt, length, field), size);
   return true;
 }
@@ -180,15 +180,12 @@ function applyInsert(page: Page, view: DataView, body: number, end: number): boo
 const newKey = new Scratch(64);
 
 /** Packing follows from the page and the key alone, so it needs no record of its own. */
-function packFor(page: Page, view: DataView, keyAt: number, length: number, field: number): boolean {
+function makeRoom(page: Page, view: DataView, keyAt: number, length: number, field: number): boolean {
   newKey.reserve(length);
   copyBytes(view, keyAt, newKey.view, 0, length);
   newKey.length = length;
-  const spans = [wholeSpan(page)];
-  if (packedSize(spans, newKey, field) > page.size) return false;
-  const packed = pack(spans, newKey);
-  packed.number = page.number;
-  page.bytes.set(packed.bytes);
+  if (packedSize([wholeSpan(page)], newKey, field) > page.size) return false;
+  packFor(page, newKey);
   return true;
 }
 

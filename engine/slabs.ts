@@ -1,5 +1,5 @@
 import { MIB, viewOf } from '../base/bytes.js';
-import { allocateLarge } from '../device/large-memory.js';
+import { LargeMemory } from '../device/large-memory.js';
 import { CacheFrame } from './cache-frame.js';
 
 const FIRST_FRAMES = 8;
@@ -14,7 +14,7 @@ const LARGEST_EXTRA_SLAB = 32 * MIB;
  * V8 collects all garbage each time that such buffers have grown by some tens of MiB, so few and large is best.
  */
 export class Slabs {
-  private newest: { bytes: Buffer; view: DataView; used: number } | undefined = undefined;
+  private newest: { memory: LargeMemory; view: DataView; used: number } | undefined = undefined;
   private count = 0;
 
   constructor(
@@ -24,16 +24,17 @@ export class Slabs {
 
   /** Some more frames, for a cache that has `existing` of them. */
   makeFrames(existing: number): CacheFrame[] {
-    if (this.newest === undefined || this.newest.used === this.newest.bytes.length) {
-      const bytes = allocateLarge(this.framesOfNextSlab(existing) * this.pageSize);
-      this.newest = { bytes, view: viewOf(bytes), used: 0 };
+    if (this.newest === undefined || this.newest.used === this.newest.view.byteLength) {
+      const memory = new LargeMemory(this.framesOfNextSlab(existing) * this.pageSize);
+      this.newest = { memory, view: viewOf(memory.bytes), used: 0 };
       this.count++;
     }
     const slab = this.newest;
     const frames: CacheFrame[] = [];
-    for (; slab.used < slab.bytes.length && frames.length < MOST_FRAMES_AT_ONCE; slab.used += this.pageSize) {
-      frames.push(new CacheFrame(slab.bytes, slab.view, slab.used, this.pageSize, this.count - 1));
+    for (; slab.used < slab.view.byteLength && frames.length < MOST_FRAMES_AT_ONCE; slab.used += this.pageSize) {
+      frames.push(new CacheFrame(slab.memory.bytes, slab.view, slab.used, this.pageSize, this.count - 1));
     }
+    slab.memory.reach(slab.used);
     return frames;
   }
 

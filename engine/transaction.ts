@@ -6,6 +6,7 @@ import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
 import type { TreeRoot } from './descent.js';
 import { MAX_TRANSACTION_SIZE } from './limits.js';
+import { appendEntry, packFor } from './node-packing.js';
 import type { Page, PageNumber } from './page.js';
 import { PageError } from './page-error.js';
 import type { Protection } from './protection.js';
@@ -34,6 +35,8 @@ const KEPT_RECORD_CAPACITY = 8 * MIB;
  *   3. append the record;
  *   4. apply that record to the page.
  *
+ * A leaf that fills with keys in order is logged once for them all: see `fill`.
+ *
  * Records stay here, and changed pages stay pinned, until the commit (invariant 3).
  */
 export class Transaction {
@@ -48,6 +51,8 @@ export class Transaction {
   lastLeaf: { leaf: CacheFrame; version: number } | undefined = undefined;
   /** Set if a change was left neither finished nor rolled back. */
   interrupted = false;
+  /** The leaf that has entries for which there is no record yet. It belongs to the innermost savepoint. */
+  filling: CacheFrame | undefined = undefined;
   private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
   private readonly word = new Scratch(4);
 
@@ -63,17 +68,20 @@ export class Transaction {
   }
 
   begin(): void {
+    this.endFilling();
     this.marks.push({ records: this.records.length, images: this.images, imageBytes: this.imageBytes });
     this.savepoints.begin();
   }
 
   release(): void {
+    this.endFilling();
     this.marks.pop();
     this.savepoints.release();
   }
 
   rollBack(): void {
     const [mark] = this.marks.splice(-1);
+    this.filling = undefined;
     this.records.length = mark.records;
     this.images = mark.images;
     this.imageBytes = mark.imageBytes;
@@ -110,6 +118,7 @@ export class Transaction {
     key: Scratch,
     value: Scratch,
   ): T {
+    this.endFilling();
     const { length } = this.records;
     try {
       return change(this, tree, key, value);
@@ -153,6 +162,23 @@ export class Transaction {
     this.apply(frame, at);
   }
 
+  /**
+   * Adds an entry at the end of a leaf that has room for it, inside a savepoint. The leaf serves as its own draft:
+   * ahead of any other change, and of the savepoint's end, one record builds it as it then stands.
+   */
+  fill(leaf: CacheFrame, key: Scratch, value: Scratch, inGap: boolean): void {
+    if (this.filling !== leaf) {
+      this.endFilling();
+      this.keepEarlierVersion(leaf, false);
+    }
+    this.interrupted = true;
+    this.filling = leaf;
+    this.cache.markChanged();
+    if (!inGap) packFor(leaf, key);
+    appendEntry(leaf, key, value);
+    this.interrupted = false;
+  }
+
   overwrite(frame: CacheFrame, slot: number, value: Scratch): void {
     const at = this.prepare(frame, false);
     appendBytes(this.records, OVERWRITE, frame.holds, slot, value);
@@ -183,6 +209,7 @@ export class Transaction {
 
   /** Gives a page new content, inside a savepoint. The record is the whole page, so it needs no image. */
   build(page: PageNumber, content: Page): void {
+    this.endFilling();
     const at = this.records.length;
     // First, as `content` may be a cached page that the fetches below evict.
     appendWholePage(this.records, BUILD, page, content, false);
@@ -202,6 +229,15 @@ export class Transaction {
     return this.latch.trip(new Error(`A write to ${this.cache.path} was interrupted halfway, as by a stack overflow.`));
   }
 
+  private endFilling(): void {
+    const { filling, interrupted } = this;
+    if (filling === undefined) return;
+    this.interrupted = true;
+    this.filling = undefined;
+    this.build(filling.holds, filling);
+    this.interrupted = interrupted;
+  }
+
   private keepEarlierVersion(frame: CacheFrame, cellsStay: boolean): void {
     if (cellsStay) this.savepoints.keepSlots(frame);
     else this.savepoints.keep(frame);
@@ -210,6 +246,7 @@ export class Transaction {
 
   /** Steps 1 and 2. Returns where the record will start. */
   private prepare(frame: CacheFrame, cellsStay: boolean): number {
+    this.endFilling();
     this.keepEarlierVersion(frame, cellsStay);
     if (this.protection.needsImage(frame.holds, frame.lsn)) {
       const start = this.records.length;

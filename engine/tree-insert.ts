@@ -9,6 +9,7 @@ import {
   child,
   entrySize,
   fitsInGap,
+  followsLast,
   isOverflow,
   keyLength,
   prefixLength,
@@ -28,7 +29,28 @@ const MAX_SPLITS = 32;
 
 export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {
   transaction.admit(key.length + value.length);
-  transaction.directly(putEntry, tree, key, value);
+  if (!fillOn(transaction, tree, key, value)) transaction.directly(putEntry, tree, key, value);
+}
+
+/** Keys that arrive in order within a transaction go straight into the last leaf, until it is full. */
+function fillOn(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): boolean {
+  const leaf = transaction.filling;
+  if (leaf === undefined || leaf.tree !== tree.id || !fitsInLeaf(key.length, value.length, leaf.size)) return false;
+  const inGap = fitsInGap(leaf, key.view, 0, key.length, value.length);
+  if (inGap ? !followsLast(leaf, key) : !fitsOncePacked(leaf, key, value)) return false;
+  transaction.fill(leaf, key, value, inGap);
+  return true;
+}
+
+/** For a last key that lacks the leaf's prefix. A leaf that is simply full is passed over without a look at its cells. */
+function fitsOncePacked(leaf: Page, key: Scratch, value: Scratch): boolean {
+  if (entrySize(key.length, value.length, 0) > leaf.gapEnd - leaf.gapStart) return false;
+  return search(leaf, key) === ~leaf.count && hasRoom(leaf, key, value.length);
+}
+
+/** The record that ends a filling repeats what the leaf held before, so that must be little. */
+function isWorthFilling({ savepoints }: Transaction, leaf: Page): boolean {
+  return savepoints.depth > 0 && leaf.count === 1 && leaf.used <= leaf.size / 8;
 }
 
 function putEntry(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {
@@ -46,6 +68,10 @@ function putEntry(transaction: Transaction, tree: TreeRoot, key: Scratch, value:
   if (fitsInLeaf(key.length, value.length, leaf.size)) {
     const inGap = slot < 0 && fitsInGap(leaf, key.view, 0, key.length, value.length);
     if (inGap || (slot < 0 && hasRoom(leaf, key, value.length))) {
+      if (isLast && ~slot === leaf.count && isWorthFilling(transaction, leaf)) {
+        transaction.fill(leaf, key, value, inGap);
+        return;
+      }
       transaction.insert(leaf, ~slot, key, value, value.length, inGap);
       if (isLast) transaction.lastLeaf = { leaf, version: cache.version };
       return;
@@ -74,7 +100,7 @@ function append(transaction: Transaction, tree: TreeRoot, key: Scratch, value: S
   const { leaf } = last;
   if (!fitsInLeaf(key.length, value.length, leaf.size) || !fitsInGap(leaf, key.view, 0, key.length, value.length))
     return false;
-  if (search(leaf, key) !== ~leaf.count) return false;
+  if (!followsLast(leaf, key)) return false;
   transaction.insert(leaf, leaf.count, key, value, value.length, true);
   last.version = cache.version;
   return true;

@@ -1,4 +1,4 @@
-import { copyBytes, KIB, type Scratch, viewOf } from '../base/bytes.js';
+import { copyBytes, copyToShared, KIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
 import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
 import {
   COMMIT_FRAME,
@@ -77,7 +77,8 @@ export class LogWriter {
       if (this.room() <= 0) this.makeRoom(this.end + done);
       const length = Math.min(this.room(), records.length - done);
       if (this.frameStart === NO_FRAME) this.openFrame(this.end + done);
-      copyBytes(records.view, done, this.buffer.view, this.used, length);
+      if (length < NATIVE_COPY_FROM) copyBytes(records.view, done, this.buffer.view, this.used, length);
+      else copyToShared(records.bytes.subarray(done, done + length), this.buffer.bytes, this.used);
       this.used += length;
       done += length;
       if (done === records.length) break;

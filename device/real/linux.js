@@ -15,6 +15,7 @@ const CALLS_BY_PROCESSOR = {
 const AT_EMPTY_PATH = 0x1000;
 const EINTR = 4;
 const MADV_HUGEPAGE = 14;
+const MADV_POPULATE_WRITE = 23;
 const HUGE_PAGE_SIZE = 2n << 20n;
 const POSIX_FADV_WILLNEED = 3;
 const RWF_ATOMIC = 0x40;
@@ -25,6 +26,7 @@ const STATX_WRITE_ATOMIC = 0x10000;
  * @typedef {object} Linux
  * @property {(memory: Uint8Array) => bigint} addressOf
  * @property {(memory: Uint8Array) => void} preferHugePages
+ * @property {(memory: Uint8Array, done: () => void) => void} provideInBackground Changes none of its bytes.
  * @property {(fd: number) => Buffer} statx The `struct statx` of an open file, with its atomic-write limits.
  * @property {(fd: number, address: bigint, length: number, position: number) => number} writeAtomic
  * @property {(fd: number, position: number, length: number) => void} willNeed
@@ -70,6 +72,12 @@ function bind() {
       const start = (address + HUGE_PAGE_SIZE - 1n) & -HUGE_PAGE_SIZE;
       const end = (address + BigInt(memory.length)) & -HUGE_PAGE_SIZE;
       if (end > start) madvise(calls.madvise, start, end - start, MADV_HUGEPAGE);
+    },
+    provideInBackground(memory, done) {
+      const address = koffi.address(memory);
+      const start = address & -HUGE_PAGE_SIZE;
+      const end = (address + BigInt(memory.length)) & -HUGE_PAGE_SIZE;
+      madvise.async(calls.madvise, start, end - start, MADV_POPULATE_WRITE, done);
     },
     statx(fd) {
       const result = Buffer.alloc(STATX_SIZE);

@@ -6,6 +6,8 @@ const SHORT_TEXT = 32;
 /** Up to this length it is cheaper to make room for the worst case than to measure first. */
 const UNMEASURED_TEXT = 1 << 16;
 
+const encoder = new TextEncoder();
+
 export function loneSurrogate(what: string): UntornError {
   return invalidArgument(
     `${what} has a lone surrogate, which UTF-8 cannot hold. Mend it with toWellFormed(), or store bytes.`,
@@ -32,7 +34,7 @@ export function writeText(text: string, target: Scratch, limit: number, what: st
   const room = length <= UNMEASURED_TEXT ? 3 * length : Buffer.byteLength(text);
   if (length > UNMEASURED_TEXT && room > limit) return room;
   target.reserve(room);
-  target.length = (target.bytes as DirectBuffer).utf8Write(text, 0, room);
+  target.length = encoder.encodeInto(text, target.bytes).written;
   if (target.length !== length && !text.isWellFormed()) throw loneSurrogate(what);
   return target.length;
 }
@@ -40,7 +42,6 @@ export function writeText(text: string, target: Scratch, limit: number, what: st
 /** What `Buffer` offers in Node, Bun and Deno beside `toString` and `write`, without their handling of arguments. */
 type DirectBuffer = Buffer & {
   utf8Slice(start: number, end: number): string;
-  utf8Write(text: string, start: number, length: number): number;
 };
 
 const SHORT_KEY = 16;
