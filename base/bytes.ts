@@ -1,3 +1,5 @@
+import { Buffer } from 'node:buffer';
+
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
@@ -50,6 +52,14 @@ export function commonLength(a: DataView, aAt: number, b: DataView, bAt: number,
   while (i + 4 <= limit && a.getInt32(aAt + i, true) === b.getInt32(bAt + i, true)) i += 4;
   while (i < limit && a.getUint8(aAt + i) === b.getUint8(bAt + i)) i++;
   return i;
+}
+
+export function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: number): boolean {
+  if (length < 4) return commonLength(a, aAt, b, bAt, length) === length;
+  const last = length - 4;
+  let differences = a.getInt32(aAt + last, true) ^ b.getInt32(bAt + last, true);
+  for (let i = 0; i < last; i += 4) differences |= a.getInt32(aAt + i, true) ^ b.getInt32(bAt + i, true);
+  return differences === 0;
 }
 
 /** Orders two ranges of one length: negative if `a` sorts first. A length below 1 compares nothing. */

@@ -1,8 +1,9 @@
-import { prefetch, Scratch } from '../base/bytes.js';
+import { Scratch } from '../base/bytes.js';
 import { childOf, nodeAt, rootOf, type TreeRoot } from './descent.js';
 import { isEmptyRange, type KeyRange } from './key-range.js';
 import { PAGE_COUNT, readMeta } from './meta.js';
 import { lowerBound, prefixLength, readKey, readKeyAfterPrefix, upperBound } from './node.js';
+import { prefetchCells } from './node-runs.js';
 import type { Page, PageNumber, PageSource } from './page.js';
 import { PageError } from './page-error.js';
 
@@ -59,6 +60,8 @@ export class LeafPath {
 }
 
 const NOT_PLACED = -1;
+/** More entries than a leaf can have. */
+export const MANY = 1 << 16;
 const firstOfLeaf = new Scratch(64);
 
 /**
@@ -70,9 +73,11 @@ export class Cursor {
   leaf: Page | undefined = undefined;
   slot = 0;
   readonly key = new Scratch(40);
+  readonly direction: number;
+  /** Goes up whenever a step did more than move to the next slot of an unchanged leaf. */
+  placements = 0;
 
   private readonly path: LeafPath;
-  private readonly direction: number;
   private started = false;
   private version = NOT_PLACED;
   /** The last slot of this leaf that is in the range. */
@@ -91,14 +96,20 @@ export class Cursor {
     this.direction = reverse ? -1 : 1;
   }
 
-  next(): boolean {
-    if (this.version !== this.source.version || this.slot === this.lastSlot) return this.nextLeaf();
+  /** How many more entries of the range this leaf has. */
+  get leftInLeaf(): number {
+    return Math.abs(this.lastSlot - this.slot);
+  }
+
+  /** `wanted` is a hint: the most entries that the caller will take, this one included. */
+  next(wanted = MANY): boolean {
+    if (this.version !== this.source.version || this.slot === this.lastSlot) return this.nextLeaf(wanted);
     this.slot += this.direction;
     readKeyAfterPrefix(this.leaf as Page, this.prefix, this.slot, this.key);
     return true;
   }
 
-  private nextLeaf(): boolean {
+  private nextLeaf(wanted: number): boolean {
     const placed = this.version === this.source.version;
     // If a damaged page throws below, the next call meets it again instead of skipping it.
     this.version = NOT_PLACED;
@@ -110,7 +121,8 @@ export class Cursor {
     }
     const leaf = this.leaf as Page;
     this.prefix = prefixLength(leaf);
-    prefetch(leaf.slabView, leaf.base, leaf.size);
+    this.placements++;
+    prefetchCells(leaf, this.slot, this.direction, Math.min(wanted, this.leftInLeaf + 1));
     readKey(leaf, this.slot, firstOfLeaf);
     if (this.started && firstOfLeaf.compare(this.key) * this.direction <= 0) {
       throw new PageError(this.source.path, leaf.number, 'has keys out of order');

@@ -12,24 +12,26 @@
  * A key is prefix + head + rest. Read big-endian, heads compare as integers, so a search seldom visits a cell.
  * A branch's values are page numbers: child 0 is the header's link, and entry i leads to the keys from its own on.
  */
-import { commonLength, compareBytes, copyBytes, type Scratch } from '../base/bytes.js';
-import { HEADER_SIZE, LEAF_PAGE, type Page, type PageNumber } from './page.js';
+import { compareBytes, copyBytes, type Scratch, sameBytes } from '../base/bytes.js';
+import { COUNT, GAP_START, HEADER_SIZE, LEAF_PAGE, type Page, type PageNumber } from './page.js';
 
 export const HEAD_SIZE = 4;
-const SLOT_CELL = 4;
-const SLOT_KEY_LENGTH = 6;
+export const SLOT_CELL = 4;
+export const SLOT_KEY_LENGTH = 6;
 export const SLOT_SIZE = 8;
 export const CELL_HEADER_SIZE = 2;
 export const OVERFLOW_BIT = 0x8000;
 export const SIZE_MASK = OVERFLOW_BIT - 1;
 export const CHILD_SIZE = 4;
 
-export function prefixLength(page: Page): number {
-  return page.gapStart - page.count * SLOT_SIZE - HEADER_SIZE;
+// The functions that every lookup goes through read the header themselves. V8 inlines only so many accessors.
+
+export function prefixLength({ slabView: view, base }: Page): number {
+  return view.getUint16(base + GAP_START, true) - view.getUint16(base + COUNT, true) * SLOT_SIZE - HEADER_SIZE;
 }
 
-export function slotAt(page: Page, slot: number): number {
-  return page.gapStart - (page.count - slot) * SLOT_SIZE;
+export function slotAt({ slabView: view, base }: Page, slot: number): number {
+  return view.getUint16(base + GAP_START, true) - (view.getUint16(base + COUNT, true) - slot) * SLOT_SIZE;
 }
 
 export function cellAt(page: Page, slot: number): number {
@@ -50,9 +52,11 @@ export function isOverflow(page: Page, slot: number): boolean {
 }
 
 export function valueAt(page: Page, slot: number): number {
+  const { slabView: view, base } = page;
   const prefix = prefixLength(page);
-  const at = HEADER_SIZE + prefix + slot * SLOT_SIZE;
-  return page.u16(at + SLOT_CELL) + CELL_HEADER_SIZE + restLength(page.u16(at + SLOT_KEY_LENGTH), prefix);
+  const at = base + HEADER_SIZE + prefix + slot * SLOT_SIZE;
+  const rest = view.getUint16(at + SLOT_KEY_LENGTH, true) - prefix - HEAD_SIZE;
+  return view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE + (rest > 0 ? rest : 0);
 }
 
 export function restLength(keyLength: number, prefixLength: number): number {
@@ -70,6 +74,9 @@ export function child(branch: Page, index: number): PageNumber {
 
 function headOf(key: DataView, at: number, available: number): number {
   if (available >= HEAD_SIZE) return key.getUint32(at);
+  const missing = HEAD_SIZE - available;
+  // The four bytes that end the key, less those that belong to the prefix.
+  if (available > 0 && at >= missing) return (key.getInt32(at - missing) << (8 * missing)) >>> 0;
   let head = 0;
   for (let i = 0; i < available; i++) head |= key.getUint8(at + i) << (24 - 8 * i);
   return head >>> 0;
@@ -77,13 +84,14 @@ function headOf(key: DataView, at: number, available: number): number {
 
 /** The key's slot, or the complement (`~`) of the slot that it would get. */
 export function search(page: Page, key: Scratch): number {
-  const { slabView: view, base, count } = page;
-  const slots = base + page.gapStart - count * SLOT_SIZE;
+  const { slabView: view, base } = page;
+  const count = view.getUint16(base + COUNT, true);
+  const slots = base + view.getUint16(base + GAP_START, true) - count * SLOT_SIZE;
   const prefix = slots - base - HEADER_SIZE;
   const { view: keyView, length } = key;
-  const outside = compareBytes(keyView, 0, view, base + HEADER_SIZE, Math.min(length, prefix));
-  if (outside > 0) return ~count;
-  if (outside < 0 || length < prefix || count === 0) return ~0;
+  if (length < prefix || count === 0 || !sameBytes(keyView, 0, view, base + HEADER_SIZE, prefix)) {
+    return compareBytes(keyView, 0, view, base + HEADER_SIZE, Math.min(length, prefix)) > 0 ? ~count : ~0;
+  }
 
   const head = headOf(keyView, prefix, length - prefix);
   const slot = searchHeads(view, slots, count, head);
@@ -98,18 +106,22 @@ export function search(page: Page, key: Scratch): number {
  * The first slot whose head is not below `head`, or else the last. It looks at three places at a time, which the
  * processor can fetch together, and adds up the outcomes, where a branch would be guessed wrong half of the time.
  */
-function searchHeads(view: DataView, slots: number, count: number, head: number): number {
-  let slot = 0;
+function searchHeads(view: DataView, slots: number, count: number, target: number): number {
+  const head = target >>> 0;
+  let at = slots;
   let left = count;
-  for (; left >= 4; left -= 3 * (left >> 2)) {
-    const step = (left >> 2) * SLOT_SIZE;
-    const at = slots + (slot - 1) * SLOT_SIZE + step;
+  // `| 0` tells V8 that nothing overflows.
+  for (; left >= 4; left = (left - 3 * (left >> 2)) | 0) {
+    const step = (left >> 2) << 3;
+    const first = (at + step - SLOT_SIZE) | 0;
     const below =
-      +(view.getUint32(at) < head) + +(view.getUint32(at + step) < head) + +(view.getUint32(at + 2 * step) < head);
-    slot += below * (left >> 2);
+      +(view.getUint32(first) < head) +
+      +(view.getUint32((first + step) | 0) < head) +
+      +(view.getUint32((first + step + step) | 0) < head);
+    at = (at + Math.imul(below, step)) | 0;
   }
-  for (; left > 1; left--) slot += +(view.getUint32(slots + slot * SLOT_SIZE) < head);
-  return slot;
+  for (; left > 1; left--) at = (at + (+(view.getUint32(at) < head) << 3)) | 0;
+  return (at - slots) >> 3;
 }
 
 /** Goes on from the first slot that has the key's head. Most often that one is the only one, so it is tried first. */
@@ -171,7 +183,7 @@ export function readKeyAfterPrefix({ slabView: view, base }: Page, prefix: numbe
 export function fitsInGap(page: Page, key: DataView, keyAt: number, length: number, field: number): boolean {
   const prefix = prefixLength(page);
   if (length < prefix || entrySize(length, field, prefix) > page.gapEnd - page.gapStart) return false;
-  return commonLength(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix) === prefix;
+  return sameBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix);
 }
 
 /** Whether a key that starts with the page's prefix sorts after every key of the page. */

@@ -27,8 +27,8 @@ const TREE = 16;
 const KIND = 20;
 const LEVEL = 21;
 const ENCODINGS = 22;
-const COUNT = 24;
-const GAP_START = 26;
+export const COUNT = 24;
+export const GAP_START = 26;
 const GAP_END = 28;
 const GARBAGE = 30;
 const LINK = 32;
@@ -89,10 +89,10 @@ export class Page {
   }
 
   get checksum(): number {
-    return this.u32(CHECKSUM);
+    return this.slabView.getUint32(this.base + CHECKSUM, true);
   }
   get number(): PageNumber {
-    return this.u32(NUMBER);
+    return this.slabView.getUint32(this.base + NUMBER, true);
   }
   set number(value: PageNumber) {
     this.slabView.setUint32(this.base + NUMBER, value, true);
@@ -104,7 +104,7 @@ export class Page {
     this.slabView.setFloat64(this.base + LSN, value, true);
   }
   get tree(): number {
-    return this.u32(TREE);
+    return this.slabView.getUint32(this.base + TREE, true);
   }
   get kind(): number {
     return this.slabView.getUint8(this.base + KIND);
@@ -113,34 +113,34 @@ export class Page {
     return this.slabView.getUint8(this.base + LEVEL);
   }
   get encodings(): number {
-    return this.u16(ENCODINGS);
+    return this.slabView.getUint16(this.base + ENCODINGS, true);
   }
   get count(): number {
-    return this.u16(COUNT);
+    return this.slabView.getUint16(this.base + COUNT, true);
   }
   set count(value: number) {
     this.slabView.setUint16(this.base + COUNT, value, true);
   }
   get gapStart(): number {
-    return this.u16(GAP_START);
+    return this.slabView.getUint16(this.base + GAP_START, true);
   }
   set gapStart(value: number) {
     this.slabView.setUint16(this.base + GAP_START, value, true);
   }
   get gapEnd(): number {
-    return this.u16(GAP_END);
+    return this.slabView.getUint16(this.base + GAP_END, true);
   }
   set gapEnd(value: number) {
     this.slabView.setUint16(this.base + GAP_END, value, true);
   }
   get garbage(): number {
-    return this.u16(GARBAGE);
+    return this.slabView.getUint16(this.base + GARBAGE, true);
   }
   set garbage(value: number) {
     this.slabView.setUint16(this.base + GARBAGE, value, true);
   }
   get link(): number {
-    return this.u32(LINK);
+    return this.slabView.getUint32(this.base + LINK, true);
   }
   set link(value: number) {
     this.slabView.setUint32(this.base + LINK, value, true);

@@ -151,6 +151,8 @@ export function insert(
       throw new PageError(transaction.cache.path, node.holds, 'has keys out of order');
     if (hasRoom(node, key, field)) {
       transaction.insert(node, slot, key, value, field);
+      // Inserts only shorten a prefix. A branch that started without one would have heads that all look alike.
+      if (level > 0 && node.count === 1) transaction.build(node.holds, pack([wholeSpan(node)]));
       return;
     }
     // Pins the node, as finding a free page may fetch many others.

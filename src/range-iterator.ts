@@ -1,6 +1,7 @@
-import type { Cursor } from '../engine/cursor.js';
+import { type Cursor, MANY } from '../engine/cursor.js';
 import type { Page } from '../engine/page.js';
 import type { TreeCoding } from './encodings/tree-coding.js';
+import { TextBatch } from './text-batch.js';
 
 /** Whatever a read goes through, an open store or a snapshot. It throws if reads are over. */
 export interface Gate {
@@ -15,6 +16,7 @@ const NO_LIMIT = -1;
 export class RangeIterator<K, V, T> implements IterableIterator<T> {
   /** A small integer, which counts down faster than an infinity. */
   private left: number;
+  private readonly texts: TextBatch | undefined;
 
   constructor(
     private readonly gate: Gate,
@@ -24,6 +26,7 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
     limit: number,
   ) {
     this.left = limit === Infinity ? NO_LIMIT : limit;
+    this.texts = coding.encodings.valueEncoding === 'utf8' ? new TextBatch(cursor) : undefined;
   }
 
   next(): IteratorResult<T> {
@@ -44,7 +47,7 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
   private step(): boolean {
     if (this.left === 0) return false;
     this.gate.check();
-    const found = this.cursor.next();
+    const found = this.cursor.next(this.left < 0 ? MANY : this.left);
     if (!found) this.left = 0;
     else if (this.left > 0) this.left--;
     return found;
@@ -53,9 +56,13 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
   private read(): unknown {
     const { coding, cursor, yields } = this;
     const leaf = cursor.leaf as Page;
-    if (yields === 'values') return coding.readValue(leaf, cursor.slot);
+    if (yields === 'values') return this.readValue(leaf);
     const key = coding.readKey(cursor.key, leaf);
-    return yields === 'keys' ? key : [key, coding.readValue(leaf, cursor.slot)];
+    return yields === 'keys' ? key : [key, this.readValue(leaf)];
+  }
+
+  private readValue(leaf: Page): unknown {
+    return this.texts?.read(this.left < 0 ? MANY : this.left) ?? this.coding.readValue(leaf, this.cursor.slot);
   }
 }
 
