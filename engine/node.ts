@@ -56,7 +56,7 @@ export function valueAt(page: Page, slot: number): number {
   const prefix = prefixLength(page);
   const at = base + HEADER_SIZE + prefix + slot * SLOT_SIZE;
   const rest = view.getUint16(at + SLOT_KEY_LENGTH, true) - prefix - HEAD_SIZE;
-  return view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE + (rest > 0 ? rest : 0);
+  return view.getUint16(at + SLOT_CELL, true) + CELL_HEADER_SIZE + Math.max(0, rest);
 }
 
 export function restLength(keyLength: number, prefixLength: number): number {

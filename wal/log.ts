@@ -110,7 +110,7 @@ export class Log implements SyncedLog {
   /** Syncs at the next turn of the event loop, so that all the commits of this turn share the sync. */
   syncSoon(): void {
     this.wanted = this.writer.end;
-    this.nextTurn ??= this.folder.volume.clock.setTimer(0, true, this.atNextTurn);
+    this.advanceSoon();
   }
 
   close(): void {
@@ -119,13 +119,23 @@ export class Log implements SyncedLog {
     this.segments.close();
   }
 
+  private advanceSoon(): void {
+    this.nextTurn ??= this.folder.volume.clock.setTimer(0, true, this.atNextTurn);
+  }
+
   private readonly atNextTurn = (): void => {
     this.nextTurn = undefined;
     this.latch.guardQuietly(() => this.advance());
   };
 
+  /**
+   * The next sync waits a turn, for the writers that this one lets go on. Otherwise writers that await their
+   * commits would split into two groups that take turns, and each sync would carry only half of them.
+   */
   private afterBackgroundJob(): void {
-    this.advance();
+    this.writer.poll();
+    this.acknowledge();
+    if (this.wanted > this.writer.syncStarted) this.advanceSoon();
     this.onSynced();
   }
 
