@@ -88,8 +88,8 @@ export class Scratch {
   view: DataView;
   length = 0;
 
-  constructor(capacity: number) {
-    this.bytes = Buffer.allocUnsafe(capacity);
+  constructor(room: number | Buffer) {
+    this.bytes = typeof room === 'number' ? Buffer.allocUnsafe(room) : room;
     this.view = viewOf(this.bytes);
   }
 

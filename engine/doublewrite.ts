@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { MIB } from '../base/bytes.js';
 import type { DeviceFile, Operation, Volume } from '../device/device.js';
 import { writeFile } from '../device/files.js';
+import type { PageNumber } from './page.js';
 import { type Batch, NoProtection, writeInPlace } from './protection.js';
 
 export const DOUBLEWRITE_SIZE = 2 * MIB;
@@ -12,8 +13,15 @@ export class Doublewrite extends NoProtection {
   private readonly file: DeviceFile;
   private position = 0;
 
-  /** Starts the file afresh. The data file must hold, synced, all that an earlier one held. */
-  constructor(volume: Volume, path: string) {
+  /**
+   * Starts the file afresh. The data file must hold, synced, all that an earlier one held. Pages from `rebuiltFrom`
+   * on go without a copy: the caller knows that the log builds them from nothing.
+   */
+  constructor(
+    volume: Volume,
+    path: string,
+    private readonly rebuiltFrom: PageNumber = Number.POSITIVE_INFINITY,
+  ) {
     super();
     writeFile(volume, path, Buffer.alloc(DOUBLEWRITE_SIZE));
     volume.syncFolder(dirname(path));
@@ -21,6 +29,7 @@ export class Doublewrite extends NoProtection {
   }
 
   override writeJob(batch: Batch): Operation[] {
+    if (batch.pages[0] >= this.rebuiltFrom) return writeInPlace(batch);
     const length = batch.pages.length * batch.pageSize;
     const job: Operation[] = [];
     if (this.position + length > DOUBLEWRITE_SIZE) {

@@ -39,11 +39,12 @@ export interface Crashed {
 }
 
 /** Recovery's own writes can tear. Images in the log cover them; without images something else must. */
-function protectionFor({ volume, folder, state, atomic }: Crashed): Protection {
+function protectionFor({ volume, folder, state, cache, atomic }: Crashed): Protection {
   if (atomic) return new AtomicWrites();
-  return state.protection === 'full-page-writes'
-    ? new NoProtection()
-    : new Doublewrite(volume, join(folder, DOUBLEWRITE));
+  if (state.protection === 'full-page-writes') return new NoProtection();
+  // Redo cannot read a page past the end of the file, so it builds any that it writes there, and would do so again.
+  const pastTheEnd = Math.ceil(cache.data.file.size() / cache.pageSize);
+  return new Doublewrite(volume, join(folder, DOUBLEWRITE), pastTheEnd);
 }
 
 /** Returns where the log ended. */

@@ -9,12 +9,14 @@
  *
  * A page that has the change is written again because, after a failed sync, it may be so only in the system's cache.
  */
-import { MIB, prefetch } from '../base/bytes.js';
+import { MIB, prefetch, Scratch } from '../base/bytes.js';
 import { corrupt } from '../base/error.js';
+import { LargeMemory } from '../device/large-memory.js';
 import type { Cache } from '../engine/cache.js';
+import type { PageNumber } from '../engine/page.js';
 import { applyRecord, IMAGE, RECORD_NAMES, recordEnd, recordPage, recordType, replacesPage } from '../engine/record.js';
 import type { RedoPoints } from '../engine/redo-points.js';
-import type { LogPosition, Lsn } from '../wal/frame.js';
+import { type LogPosition, type Lsn, MAX_FRAME_SIZE } from '../wal/frame.js';
 import { readFrames } from '../wal/log-reader.js';
 import type { LogFolder } from '../wal/segment.js';
 import { RecordStream } from './record-stream.js';
@@ -57,6 +59,8 @@ export class Redo {
   records = 0;
   images = 0;
   private readonly stream: RecordStream;
+  private readonly byPage = new RecordsByPage();
+  private readonly chunkSize: number;
   private readonly pageLimit: number;
 
   constructor(
@@ -66,15 +70,16 @@ export class Redo {
     private readonly start: LogPosition,
     private readonly end: Lsn,
   ) {
-    this.stream = new RecordStream(start.lsn);
+    this.chunkSize = Math.min(LARGEST_CHUNK, cache.size / 4, end - start.lsn);
+    // Room for the frame that completes a chunk, as growing would copy it all.
+    this.stream = new RecordStream(start.lsn, new Scratch(new LargeMemory(this.chunkSize + MAX_FRAME_SIZE).bytes));
     this.pageLimit = cache.data.file.size() / cache.pageSize + (end - start.lsn) / SMALLEST_BUILD;
   }
 
   /** Replays up to `end`, and yields the LSN reached after each chunk. */
   *run(): Generator<Lsn> {
-    const { stream, end } = this;
+    const { stream, end, chunkSize } = this;
     if (stream.start === end) return;
-    const chunkSize = Math.min(LARGEST_CHUNK, this.cache.size / 4);
     for (const frame of readFrames(this.folder, this.start)) {
       stream.add(frame.payload);
       const isLast = frame.lsn + frame.payload.length >= end;
@@ -88,15 +93,17 @@ export class Redo {
 
   /** Pages do not depend on each other (invariant 5), so they are taken one by one, in file order. */
   private replayChunk(): void {
-    const { cache, stream } = this;
-    const byPage = new RecordsByPage(stream, this.redoPoints);
-    this.readAhead(byPage);
-    for (const number of byPage.pages) {
-      const frame = cache.peek(number);
-      if (frame !== undefined) prefetch(frame.slabView, frame.base, frame.size);
-      for (const at of byPage.placesOf(number)) this.replay(at);
+    const { cache, stream, byPage } = this;
+    const length = byPage.take(stream, this.redoPoints);
+    this.readAhead();
+    for (let first = 0, next = 0; first < byPage.count; first = next) {
+      next = byPage.nextPage(first);
+      // A page's records lie far apart, so they are fetched together.
+      cache.expectLeaf(byPage.page(first));
+      for (let i = first; i < next; i++) prefetch(stream.records.view, byPage.place(i), 1);
+      for (let i = first; i < next; i++) this.replay(byPage.place(i));
     }
-    stream.forget(byPage.length);
+    stream.forget(length);
   }
 
   private replay(at: number): void {
@@ -117,9 +124,13 @@ export class Redo {
   }
 
   /** Tells the system, in file order, which pages this chunk will read. With images there are few or none. */
-  private readAhead(byPage: RecordsByPage): void {
-    const { cache } = this;
-    const wanted = byPage.pages.filter((page) => cache.peek(page) === undefined && byPage.needsReading(page));
+  private readAhead(): void {
+    const { cache, stream, byPage } = this;
+    const wanted: PageNumber[] = [];
+    for (let i = 0; i < byPage.count; i = byPage.nextPage(i)) {
+      const page = byPage.page(i);
+      if (cache.peek(page) === undefined && !replacesPage(recordType(stream.records, byPage.place(i)))) wanted.push(page);
+    }
     for (let first = 0, next = 1; first < wanted.length; next++) {
       if (wanted[next] === wanted[next - 1] + 1) continue;
       cache.data.file.readAhead(wanted[first] * cache.pageSize, (next - first) * cache.pageSize);

@@ -64,12 +64,14 @@ export function* readFrames(folder: LogFolder, start: LogPosition): Generator<Lo
   }
 }
 
-/** Every good frame from `from` on, skipping over damage and missing segments. */
+/** Every good frame from `from` on, skipping over damage and missing segments. It too holds one segment in memory. */
 export function* findLaterFrames(folder: LogFolder, from: LogPosition): Generator<LogFrame> {
+  let bytes: Buffer | undefined;
   for (const segment of listSegments(folder.volume, folder.path)) {
     if (segment < from.segment) continue;
     const offset = segment === from.segment ? from.offset : SEGMENT_HEADER_SIZE;
-    yield* findFrames(readSegment(folder, segment), folder, { segment, offset, lsn: from.lsn });
+    bytes = readSegment(folder, segment, bytes);
+    yield* findFrames(bytes, folder, { segment, offset, lsn: from.lsn });
   }
 }
 
