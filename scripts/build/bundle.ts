@@ -40,6 +40,14 @@ function restoreConstants(code: string): string {
   return code.replace(/^var (?=[A-Z]\w* = )/gm, 'const ');
 }
 
+/** Importing one of Node's modules runs all of its getters, which load more modules: a fifth of the time to start. */
+function withoutBuiltinImports(code: string): string {
+  return code.replace(
+    /^import (\{[^}]*\}) from ("node:[\w/]+");/gm,
+    (_, names: string, module: string) => `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`,
+  );
+}
+
 /** Node could require the module itself, but TypeScript's older settings let CommonJS import only CommonJS. */
 function commonJsEntry(name: string): BuiltFile {
   return { path: join(DIST, `${name}.cjs`), text: `module.exports = require('./${basename(name)}.js');\n` };
@@ -58,7 +66,7 @@ export async function bundle(): Promise<BuiltFile[]> {
     build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),
   ]);
   const modules = results.flatMap((result) =>
-    result.outputFiles.map(({ path, text }) => ({ path, text: restoreConstants(text) })),
+    result.outputFiles.map(({ path, text }) => ({ path, text: withoutBuiltinImports(restoreConstants(text)) })),
   );
   return [...modules, ...Object.values(ENTRY_POINTS).map(commonJsEntry)];
 }
