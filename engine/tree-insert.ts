@@ -32,20 +32,21 @@ export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, valu
   if (!fillOn(transaction, tree, key, value)) transaction.directly(putEntry, tree, key, value);
 }
 
-/** Keys that arrive in order within a transaction go straight into the last leaf, until it is full. */
+/** Keys that arrive in order within a transaction go straight into the last leaf, and from there into a new one. */
 function fillOn(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): boolean {
   const leaf = transaction.filling;
   if (leaf === undefined || leaf.tree !== tree.id || !fitsInLeaf(key.length, value.length, leaf.size)) return false;
   const inGap = fitsInGap(leaf, key.view, 0, key.length, value.length);
-  if (inGap ? !followsLast(leaf, key) : !fitsOncePacked(leaf, key, value)) return false;
-  transaction.fill(leaf, key, value, inGap);
+  if (inGap ? !followsLast(leaf, key) : search(leaf, key) !== ~leaf.count) return false;
+  if (inGap || hasRoom(leaf, key, value.length)) transaction.fill(leaf, key, value, inGap);
+  else if (leaf.holds === tree.root) return false;
+  else fillNextLeaf(transaction, tree, leaf, key, value);
   return true;
 }
 
-/** For a last key that lacks the leaf's prefix. A leaf that is simply full is passed over without a look at its cells. */
-function fitsOncePacked(leaf: Page, key: Scratch, value: Scratch): boolean {
-  if (entrySize(key.length, value.length, 0) > leaf.gapEnd - leaf.gapStart) return false;
-  return search(leaf, key) === ~leaf.count && hasRoom(leaf, key, value.length);
+function fillNextLeaf(transaction: Transaction, tree: TreeRoot, full: CacheFrame, key: Scratch, value: Scratch): void {
+  const next = transaction.atomically(() => split(transaction, tree, full, full.count, key));
+  transaction.fill(transaction.cache.page(next), key, value, true);
 }
 
 /** The record that ends a filling repeats what the leaf held before, so that must be little. */
@@ -172,7 +173,8 @@ function pushRootDown(transaction: Transaction, tree: TreeRoot, root: CacheFrame
   transaction.build(tree.root, draft);
 }
 
-function split(transaction: Transaction, tree: TreeRoot, node: CacheFrame, slot: number, key: Scratch): void {
+/** Returns the page of the right half. */
+function split(transaction: Transaction, tree: TreeRoot, node: CacheFrame, slot: number, key: Scratch): PageNumber {
   const { count, level } = node;
   let at = isEdgeOfTree(transaction, tree, node, slot) ? slot : splitPoint(node, slot, key);
   let separator: Scratch;
@@ -194,6 +196,7 @@ function split(transaction: Transaction, tree: TreeRoot, node: CacheFrame, slot:
   transaction.build(rightNumber, right);
   if (at < count) transaction.remove(node, at, count);
   insert(transaction, tree, level + 1, separator, pointerTo(rightNumber), CHILD_SIZE);
+  return rightNumber;
 }
 
 /** Whether the new entry would be the last of its whole level. */

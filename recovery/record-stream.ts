@@ -5,7 +5,10 @@ import type { Lsn } from '../wal/frame.js';
 /** Gathers the payloads of frames, which may end in mid-record, and gives out whole records. */
 export class RecordStream {
   /** `start` is the LSN of the first byte in `records`. */
-  constructor(public start: Lsn, readonly records = new Scratch(1024)) {}
+  constructor(
+    public start: Lsn,
+    readonly records = new Scratch(1024),
+  ) {}
 
   add(payload: Buffer): void {
     const { records } = this;

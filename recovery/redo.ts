@@ -129,7 +129,8 @@ export class Redo {
     const wanted: PageNumber[] = [];
     for (let i = 0; i < byPage.count; i = byPage.nextPage(i)) {
       const page = byPage.page(i);
-      if (cache.peek(page) === undefined && !replacesPage(recordType(stream.records, byPage.place(i)))) wanted.push(page);
+      if (cache.peek(page) === undefined && !replacesPage(recordType(stream.records, byPage.place(i))))
+        wanted.push(page);
     }
     for (let first = 0, next = 1; first < wanted.length; next++) {
       if (wanted[next] === wanted[next - 1] + 1) continue;

@@ -51,6 +51,8 @@ export class LogWriter {
   /** Where in the segment the buffer's first byte goes. */
   private offset = SEGMENT_HEADER_SIZE;
   private syncsBeforeSegment = 0;
+  /** Whether any job has gone to the background since the last blocking sync. */
+  private usesBackground = false;
   private frameStart = NO_FRAME;
   private frameLsn: Lsn = 0;
   private readonly runningSyncs: { ticket: Ticket; end: Lsn; finishedFile: DeviceFile | undefined }[] = [];
@@ -99,6 +101,7 @@ export class LogWriter {
     this.queue.run(this.end > this.syncStarted ? this.takeJob(true) : []);
     this.poll();
     this.synced = this.end;
+    this.usesBackground = false;
     this.prepareIfHalfFull(SMALL_BLOCKING_SYNC);
   }
 
@@ -145,7 +148,7 @@ export class LogWriter {
     try {
       this.openFrame(lsn);
       this.closeFrame(LINK_FRAME);
-      this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
+      this.finishSegment(finishedFile);
     } catch (error) {
       next.file.close();
       throw error;
@@ -153,6 +156,17 @@ export class LogWriter {
     this.segment = next;
     this.syncsBeforeSegment = this.syncs;
     this.offset = SEGMENT_HEADER_SIZE;
+  }
+
+  /** A caller that waits for every sync has no use for the log's thread, which is then never started. */
+  private finishSegment(finishedFile: DeviceFile): void {
+    if (this.usesBackground) {
+      this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
+      return;
+    }
+    this.queue.run(this.takeJob(true));
+    this.synced = this.end;
+    finishedFile.close();
   }
 
   private prepareIfHalfFull(smallSync: number): void {
@@ -194,6 +208,7 @@ export class LogWriter {
 
   private submit(sync: boolean): Ticket {
     const ticket = this.queue.submit(this.takeJob(sync));
+    this.usesBackground = true;
     this.buffer.ticket = ticket;
     this.buffer = this.nextBuffer();
     return ticket;

@@ -44,7 +44,8 @@ function restoreConstants(code: string): string {
 function withoutBuiltinImports(code: string): string {
   return code.replace(
     /^import (\{[^}]*\}) from ("node:[\w/]+");/gm,
-    (_, names: string, module: string) => `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`,
+    (_, names: string, module: string) =>
+      `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`,
   );
 }
 
