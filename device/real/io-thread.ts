@@ -11,6 +11,7 @@ import {
   PHASE,
   READY,
   type Request,
+  SENT,
   STOPPED,
   type ThreadData,
 } from './protocol.js';
@@ -60,7 +61,7 @@ export class IoThread {
   send(client: Client, request: Request): void {
     const [queueId, , job] = request;
     if (!this.#koffiRequested && job.some(isAtomicWrite)) this.#requestKoffi();
-    this.#worker?.postMessage(request);
+    this.#post(request);
     if (this.#clients.size === 0) this.#worker?.ref();
     this.#clients.set(queueId, client);
   }
@@ -80,12 +81,20 @@ export class IoThread {
     }
   }
 
+  #post(message: Request | typeof LOAD_KOFFI): void {
+    this.#worker?.postMessage(message);
+    Atomics.add(this.#state, SENT, 1);
+  }
+
   #start(lane: Lane): void {
     const { MessageChannel, Worker } = loadModule('node:worker_threads') as WorkerThreads;
+    const { availableParallelism } = loadModule('node:os') as typeof import('node:os');
+    // With one processor, staying awake would only hold up the caller.
+    const lingers = lane === 'log' && availableParallelism() > 1;
     const { port1, port2 } = new MessageChannel();
     const worker = new Worker(new URL('./worker.js', import.meta.url), {
       name: `untorn ${lane}`,
-      workerData: { state: this.#state, failures: port2 } satisfies ThreadData,
+      workerData: { state: this.#state, failures: port2, lingers } satisfies ThreadData,
       transferList: [port2],
       // None of the program's loaders or preloads, and no way to its terminal.
       execArgv: [],
@@ -106,7 +115,7 @@ export class IoThread {
   /** Koffi aborts the process if its thread is stopped while it loads, so an exit waits for that one moment to pass. */
   #requestKoffi(): void {
     this.#koffiRequested = true;
-    this.#worker?.postMessage(LOAD_KOFFI);
+    this.#post(LOAD_KOFFI);
     process.once('exit', () => {
       if (this.ready) Atomics.wait(this.#state, KOFFI_LOADED, 0, LOAD_PATIENCE);
     });

@@ -4,10 +4,14 @@
 /** @import { MessagePort } from 'node:worker_threads' */
 /** @import { Operation } from '../device.js' */
 
-/** The slots of a thread's state: its phase, whether a notice of progress is on its way, whether koffi is loaded. */
+/**
+ * The slots of a thread's state: its phase, whether a notice of progress is on its way, whether koffi is loaded, and
+ * how many messages it has been sent, modulo 2^32.
+ */
 export const PHASE = 0;
 export const NOTICE_SENT = 1;
 export const KOFFI_LOADED = 2;
+export const SENT = 3;
 
 export const STARTING = 0;
 export const READY = 1;
@@ -19,13 +23,13 @@ export const FAILED = 1;
 
 /** @returns {Int32Array} */
 export function createState() {
-  return new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
+  return new Int32Array(new SharedArrayBuffer(4 * Int32Array.BYTES_PER_ELEMENT));
 }
 
 /** The one message that is no request. */
 export const LOAD_KOFFI = 'load koffi';
 
-/** @typedef {{ state: Int32Array, failures: MessagePort }} ThreadData */
+/** @typedef {{ state: Int32Array, failures: MessagePort, lingers: boolean }} ThreadData */
 
 /**
  * A request carries all that it needs, so the I/O thread keeps nothing of a queue between jobs.

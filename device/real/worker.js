@@ -1,13 +1,16 @@
 // The I/O thread: runs the jobs of one lane in the order they arrive.
 
 import { parentPort, workerData } from 'node:worker_threads';
+import { Linger } from './linger.js';
 import { linux } from './linux.js';
 import { perform } from './operations.js';
 import { FAILED, KOFFI_LOADED, LOAD_KOFFI, NOTICE_SENT, OUTSTANDING, PHASE, READY, STOPPED } from './protocol.js';
 
 /** @import { Failure, Request, ThreadData } from './protocol.js' */
 
-const { state, failures } = /** @type {ThreadData} */ (workerData);
+const { state, failures, lingers } = /** @type {ThreadData} */ (workerData);
+const linger = lingers ? new Linger() : undefined;
+let received = 0;
 
 /** @param {Request} request */
 function runJob([queueId, queueState, job]) {
@@ -41,5 +44,10 @@ function loadKoffi() {
 }
 
 process.on('exit', () => Atomics.store(state, PHASE, STOPPED));
-parentPort?.on('message', (message) => (message === LOAD_KOFFI ? loadKoffi() : runJob(message)));
+parentPort?.on('message', (message) => {
+  received = (received + 1) | 0;
+  if (message === LOAD_KOFFI) loadKoffi();
+  else runJob(message);
+  linger?.afterJob(state, received);
+});
 Atomics.store(state, PHASE, READY);
