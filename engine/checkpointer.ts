@@ -134,7 +134,7 @@ export class Checkpointer {
   /** Changes page 0, so that an older copy of the data file shows by its LSN. */
   stamp(): void {
     const { transaction, cache } = this.side;
-    transaction.admit(0);
+    transaction.checkWhole();
     transaction.patch(0, CHECKPOINTS, (readMeta(cache, CHECKPOINTS) + 1) >>> 0);
   }
 

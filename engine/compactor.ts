@@ -13,14 +13,14 @@ import { CATALOG, findTree, listTrees, recordTree } from './catalog.js';
 import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
 import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from './free-map.js';
 import { FREE_COUNT, PAGE_COUNT, readMeta } from './meta.js';
-import { CHILD_SIZE, child, isOverflow, lowerBound, upperBound } from './node.js';
+import { CHILD_SIZE, child, isOverflow, keyAt, lowerBound, upperBound } from './node.js';
 import { pack, packedSize, wholeSpan } from './node-packing.js';
 import { chainOf, chainPages, referenceTo } from './overflow.js';
 import type { Page, PageNumber } from './page.js';
 import type { Task } from './task.js';
 import type { Transaction } from './transaction.js';
-import { insert, keyAt, pointerTo, separatorNear } from './tree-insert.js';
 import { lowerRoot, merge } from './tree-merge.js';
+import { insert, pointerTo, separatorNear } from './tree-split.js';
 import type { WriteSide } from './write-side.js';
 
 const STEPS_PER_TRANSACTION = 32;
@@ -179,7 +179,7 @@ class Compaction {
 
   private transact(change: (transaction: Transaction) => void): void {
     const { transaction } = this.side;
-    transaction.admit(0);
+    transaction.checkWhole();
     transaction.atomically(() => change(transaction));
     this.side.commit();
   }

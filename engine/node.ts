@@ -12,7 +12,7 @@
  * A key is prefix + head + rest. Read big-endian, heads compare as integers, so a search seldom visits a cell.
  * A branch's values are page numbers: child 0 is the header's link, and entry i leads to the keys from its own on.
  */
-import { compareBytes, copyBytes, type Scratch, sameBytes } from '../base/bytes.js';
+import { compareBytes, copyBytes, Scratch, sameBytes } from '../base/bytes.js';
 import { COUNT, GAP_START, HEADER_SIZE, LEAF_PAGE, type Page, type PageNumber } from './page.js';
 
 export const HEAD_SIZE = 4;
@@ -164,6 +164,12 @@ export function readKey(page: Page, slot: number, key: Scratch): void {
   copyBytes(page.slabView, page.base + HEADER_SIZE, key.view, 0, prefix);
   key.length = prefix;
   readKeyAfterPrefix(page, prefix, slot, key);
+}
+
+export function keyAt(node: Page, slot: number): Scratch {
+  const key = new Scratch(keyLength(node, slot) + HEAD_SIZE);
+  readKey(node, slot, key);
+  return key;
 }
 
 /** Like `readKey`, where `key` already holds the page's prefix, which has this length. */

@@ -4,7 +4,6 @@ import type { FailureLatch } from '../base/failure-latch.js';
 import type { Log } from '../wal/log.js';
 import type { Cache } from './cache.js';
 import type { CacheFrame } from './cache-frame.js';
-import type { TreeRoot } from './descent.js';
 import { MAX_TRANSACTION_SIZE } from './limits.js';
 import { appendEntry, packFor } from './node-packing.js';
 import type { Page, PageNumber } from './page.js';
@@ -112,16 +111,11 @@ export class Transaction {
   }
 
   /** Runs a change that may go without a savepoint, because only a stack overflow can cut it short. */
-  directly<T>(
-    change: (transaction: this, tree: TreeRoot, key: Scratch, value: Scratch) => T,
-    tree: TreeRoot,
-    key: Scratch,
-    value: Scratch,
-  ): T {
+  directly<T>(change: () => T): T {
     this.endFilling();
     const { length } = this.records;
     try {
-      return change(this, tree, key, value);
+      return change();
     } catch (error) {
       if (this.records.length !== length) this.interrupted = true;
       throw error;

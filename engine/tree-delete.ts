@@ -13,7 +13,7 @@ import { rebalance, SPARSE_FILL } from './tree-merge.js';
 /** Tells whether the key was there. */
 export function deleteKey(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {
   transaction.admit(0);
-  return transaction.directly(deleteEntry, tree, key, key);
+  return transaction.directly(() => deleteEntry(transaction, tree, key));
 }
 
 function deleteEntry(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {

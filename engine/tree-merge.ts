@@ -3,11 +3,11 @@ import { copyBytes, type Scratch } from '../base/bytes.js';
 import type { CacheFrame } from './cache-frame.js';
 import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
 import { freePage } from './free-map.js';
-import { addEntry, CHILD_SIZE, upperBound } from './node.js';
+import { addEntry, CHILD_SIZE, keyAt, upperBound } from './node.js';
 import { pack, packedSize, type Span, wholeSpan } from './node-packing.js';
 import { BRANCH_PAGE, draftPage, NO_OWNER, type Page } from './page.js';
 import type { Transaction } from './transaction.js';
-import { keyAt, pointerTo } from './tree-insert.js';
+import { pointerTo } from './tree-split.js';
 
 /** A node below this fill looks for a neighbour to join. */
 export const SPARSE_FILL = 0.25;

@@ -6,12 +6,11 @@ import { nodeAt, rootOf, type TreeRoot } from './descent.js';
 import { isMarkedFree, mapOf } from './free-map.js';
 import { ALL_KEYS, type KeyRange } from './key-range.js';
 import { FREE_COUNT, NEXT_TREE_ID, PAGE_COUNT, readMeta } from './meta.js';
-import { child, isOverflow, search } from './node.js';
+import { child, isOverflow, keyAt, search } from './node.js';
 import { chainOf, chainPages } from './overflow.js';
 import { FREE_MAP_PAGE, Page, type PageNumber, type PageSource } from './page.js';
 import { layoutProblem } from './page-check.js';
 import { PageError } from './page-error.js';
-import { keyAt } from './tree-insert.js';
 
 export interface VerifyReport {
   ok: boolean;

@@ -2,7 +2,7 @@
 import { invalidArgument } from '../base/error.js';
 import { isMarkedFree, mapOf } from '../engine/free-map.js';
 import { CHECKPOINTS, FREE_COUNT, metaField, NEXT_TREE_ID, PAGE_COUNT, STORE_ID } from '../engine/meta.js';
-import { child, isOverflow, valueAt, valueField } from '../engine/node.js';
+import { child, isOverflow, keyAt, valueAt, valueField } from '../engine/node.js';
 import { chainOf } from '../engine/overflow.js';
 import {
   BRANCH_PAGE,
@@ -15,7 +15,6 @@ import {
   type PageNumber,
 } from '../engine/page.js';
 import { layoutProblem } from '../engine/page-check.js';
-import { keyAt } from '../engine/tree-insert.js';
 import { readStoredPage, type StoreFiles, storedPageCount } from './inspect-store.js';
 
 export type Cell =

@@ -10,9 +10,8 @@
  * the half of a leaf that a lost split moved away, so the data file's older copies of the leaves are asked too.
  */
 import { Scratch } from '../base/bytes.js';
-import { child, lowerBound } from '../engine/node.js';
+import { child, keyAt, lowerBound } from '../engine/node.js';
 import { BRANCH_PAGE, LEAF_PAGE, type Page, type PageNumber } from '../engine/page.js';
-import { keyAt } from '../engine/tree-insert.js';
 import type { Lsn } from '../wal/frame.js';
 import type { Census } from './salvage-census.js';
 import type { Version } from './salvage-pages.js';

@@ -1,13 +1,13 @@
 /** Cuts at the one moment, and with the one outcome, that a rule exists for. Chance would seldom find them. */
 import { describe, expect, it } from 'vitest';
-import { MIB } from '../../base/bytes.js';
+import { KIB, MIB } from '../../base/bytes.js';
 import type { ProtectionName } from '../../engine/protection.js';
 import type { PowerCutOptions } from '../../src/simulator.js';
 import { MAIN } from './contents.js';
 import { filledStore, fixedWrites, settingsFor } from './sweep.js';
 import { type Aim, DATA_FILE, FOLDER, skip, syncOf } from './trap.js';
 import type { Script, Settings, Trial } from './trial.js';
-import { put, removeRange } from './writes.js';
+import { put, removeRange, transaction } from './writes.js';
 
 type Fates = PowerCutOptions['sectors'];
 
@@ -59,6 +59,30 @@ describe('a cut that loses all that is unsynced', () => {
     }
   });
 
+  it('keeps a short synchronous commit that spans two segments', async () => {
+    const from = await filledStore();
+    for (let seed = 0; seed < 6; seed++) {
+      await cutAfter(from.fork(seed), DEFAULT, (workload) => workload.commitNow(put(MAIN, 'a', 'x'.repeat(80 * KIB))));
+    }
+  });
+
+  it('keeps an asynchronous commit that spans two segments', async () => {
+    const from = await filledStore();
+    for (let seed = 0; seed < 6; seed++) {
+      await cutAfter(from.fork(seed), DEFAULT, async (workload) => {
+        for (const value of ['b', 'x'.repeat(80 * KIB)]) {
+          workload.commitLater(put(MAIN, 'a', value));
+          await workload.wait();
+        }
+      });
+    }
+  });
+
+  it('keeps the keys that a transaction added in order', async () => {
+    const writes = Array.from({ length: 200 }, (_, i) => put(MAIN, `z${1000 + i}`, 'v'.repeat(100)));
+    await cutAfter(await filledStore(), DEFAULT, (workload) => workload.commitNow(transaction(writes)));
+  });
+
   it('keeps what a checkpoint wrote', async () => {
     await cutAfter(await filledStore(), DEFAULT, rewriteAndCheckpoint);
   });
@@ -104,6 +128,15 @@ describe('a cut that tears all that is unsynced', () => {
     await trial.run(settingsFor('atomic'), (workload) => {
       workload.commitNow(fixedWrites(24, 2).fill());
       trial.trap.spring('power-cut');
+    });
+    await cutAt(trial, DEFAULT, syncOf('data'), TEAR_ALL);
+  });
+
+  it('is built again if a recovery from a log without images was adding it to the file', async () => {
+    const trial = await filledStore();
+    await trial.run(settingsFor('atomic'), (workload) => {
+      workload.commitNow(put(MAIN, 'large', 'x'.repeat(600 * KIB)));
+      trial.trap.spring('power-cut', { sectors: LOSE_ALL });
     });
     await cutAt(trial, DEFAULT, syncOf('data'), TEAR_ALL);
   });

@@ -182,7 +182,9 @@ class Life {
     const { random, writes } = this;
     const draw = random.below(100);
     if (draw < 28) return workload.commitNow(writes.any());
-    if (draw < 56) return workload.commitLater(writes.any());
+    if (draw < 54) return workload.commitLater(writes.any());
+    if (draw < 55) return workload.commitNow(writes.orderedRun());
+    if (draw < 56) return workload.commitLater(writes.orderedRun());
     if (draw < 57) return workload.commitNow(writes.largeTransaction());
     if (draw < 58) return workload.commitLater(writes.largeTransaction());
     if (draw < 62) return workload.read(writes.key());

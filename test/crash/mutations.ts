@@ -42,7 +42,13 @@ export const MUTATIONS: Mutation[] = [
         'this.submit(false), end: this.end, finishedFile }',
       ],
     ],
-    test: cuts('keeps a commit that spans two segments'),
+    test: cuts('keeps an asynchronous commit that spans two segments'),
+  },
+  {
+    invariant: 1,
+    broken: 'A full segment is left unsynced by a caller that waits',
+    edits: [['wal/log-writer.ts', 'this.queue.run(this.takeJob(true));', 'this.queue.run(this.takeJob(false));']],
+    test: cuts('keeps a short synchronous commit that spans two segments'),
   },
   {
     invariant: 2,
@@ -110,6 +116,12 @@ export const MUTATIONS: Mutation[] = [
       ],
     ],
     test: replay('without images'),
+  },
+  {
+    invariant: 4,
+    broken: 'A leaf that was being filled gets no record at the commit',
+    edits: [['engine/transaction.ts', 'release(): void {\n    this.endFilling();', 'release(): void {']],
+    test: cuts('keeps the keys that a transaction added in order'),
   },
   {
     invariant: 4,
@@ -276,6 +288,12 @@ export const MUTATIONS: Mutation[] = [
     invariant: 11,
     broken: "Without images, recovery's own writes are not protected",
     edits: [['recovery/recover.ts', "state.protection === 'full-page-writes'", 'true']],
+    test: cuts('is repaired in a recovery from a log without images'),
+  },
+  {
+    invariant: 11,
+    broken: 'Recovery stages no copy of a page that it read',
+    edits: [['recovery/recover.ts', 'DOUBLEWRITE), pastTheEnd)', 'DOUBLEWRITE), 0)']],
     test: cuts('is repaired in a recovery from a log without images'),
   },
   {

@@ -43,9 +43,11 @@ function pagesOf(device: SimulatedDevice, size: number): Page[] {
 
 async function work(store: TextStore): Promise<void> {
   const writes = new WriteSource(new Random(1), { keys: 120, keyPadding: 1200, valueSize: 500 });
+  const small = new WriteSource(new Random(2), { keys: 120, keyPadding: 0, valueSize: 300 });
   writes.fill().now(store);
   for (let round = 0; round < 3; round++) {
     for (let i = 0; i < 60; i++) writes.any().now(store);
+    small.orderedRun().now(store);
     store.putSync(writes.key(), writes.value(60 * KIB));
     store.deleteRangeSync({ lt: writes.key(40) });
     await store.compact();

@@ -157,6 +157,20 @@ export class WriteSource {
     return transaction(writes, rollsBack);
   }
 
+  /** Writes the end of a tree afresh and in order, with other writes and savepoints in between. */
+  orderedRun(): Write {
+    const { random, shape } = this;
+    const tree = this.tree();
+    const from = random.chance(0.3) ? 0 : random.below(shape.keys);
+    const writes = [removeRange(tree, this.key(from), this.key(shape.keys))];
+    for (let number = from; number < Math.min(shape.keys, from + 80); number++) {
+      const next = put(tree, this.key(number), this.value());
+      writes.push(random.chance(0.04) ? transaction([next], random.chance(0.5)) : next);
+      if (random.chance(0.04)) writes.push(this.any(1));
+    }
+    return transaction(writes, random.chance(0.2));
+  }
+
   any(depth = 0): Write {
     const { random } = this;
     const draw = random.below(100);

@@ -23,6 +23,16 @@ describe('a write', () => {
     expect(db.stats().wal.syncs).toBe(1);
   });
 
+  it('shares each sync with all the writers that await theirs, however they started', async () => {
+    const { db, device } = fresh({}, { syncLatency: 5 });
+    const writer = async (number) => {
+      if (number % 2) await device.sleep(2);
+      for (let round = 0; round < 50; round++) await db.put(padded(number), round);
+    };
+    await Promise.all(Array.from({ length: 64 }, (_, number) => writer(number)));
+    expect(db.stats().wal.syncs).toBeLessThan(60);
+  });
+
   it('rejects, and does not throw, when it is refused', async () => {
     await expect(fresh().db.put(7, 1)).rejects.toEqual(failure('INVALID_ARGUMENT'));
   });

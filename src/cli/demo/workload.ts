@@ -1,7 +1,7 @@
 /** The demo's rows and commits. They follow from the seed alone, so every run of one demo does the same work. */
 import { Random } from '../../../base/random.js';
+import { keyAt } from '../../../engine/node.js';
 import { LEAF_PAGE, Page, type PageNumber } from '../../../engine/page.js';
-import { keyAt } from '../../../engine/tree-insert.js';
 import { open } from '../../index.js';
 import type { OpenOptions, Store } from '../../types.js';
 
