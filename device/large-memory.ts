@@ -21,7 +21,12 @@ export class LargeMemory {
 
   constructor(size: number) {
     this.bytes = Buffer.allocUnsafeSlow(size);
+  }
+
+  /** Call before the first write. Until then it is only address space. */
+  begin(): this {
     this.hint(() => linux().preferHugePages(this.bytes));
+    return this;
   }
 
   /** Call as the filling goes on. */

@@ -7,6 +7,7 @@ const MOST_FRAMES_AT_ONCE = 256;
 /** Slabs double up to this much memory in all. */
 const SMALL_CACHE = 8 * MIB;
 const LARGEST_SLAB = 256 * MIB;
+const SETS_OFF_COLLECTION = 64 * MIB;
 const LARGEST_EXTRA_SLAB = 32 * MIB;
 
 /**
@@ -16,16 +17,22 @@ const LARGEST_EXTRA_SLAB = 32 * MIB;
 export class Slabs {
   private newest: { memory: LargeMemory; view: DataView; used: number } | undefined = undefined;
   private count = 0;
+  /** The first large slab, until it is needed. */
+  private reserved: LargeMemory | undefined = undefined;
 
   constructor(
     private readonly pageSize: number,
     private readonly capacity: number,
-  ) {}
+  ) {
+    // The collection that a large slab sets off is better had at open than in the middle of the work.
+    const firstLarge = Math.min(LARGEST_SLAB, capacity * pageSize - SMALL_CACHE);
+    if (firstLarge >= SETS_OFF_COLLECTION) this.reserved = new LargeMemory(firstLarge);
+  }
 
   /** Some more frames, for a cache that has `existing` of them. */
   makeFrames(existing: number): CacheFrame[] {
     if (this.newest === undefined || this.newest.used === this.newest.view.byteLength) {
-      const memory = new LargeMemory(this.framesOfNextSlab(existing) * this.pageSize);
+      const memory = this.take(this.framesOfNextSlab(existing) * this.pageSize).begin();
       this.newest = { memory, view: viewOf(memory.bytes), used: 0 };
       this.count++;
     }
@@ -40,8 +47,15 @@ export class Slabs {
 
   /** Forgets the slabs after the one that this frame ends. */
   keepUpTo(last: CacheFrame | undefined): void {
-    this.newest = undefined;
+    this.newest = this.reserved = undefined;
     this.count = last === undefined ? 0 : last.slabNumber + 1;
+  }
+
+  private take(size: number): LargeMemory {
+    const { reserved } = this;
+    if (reserved?.bytes.length !== size) return new LargeMemory(size);
+    this.reserved = undefined;
+    return reserved;
   }
 
   /** No slab straddles the capacity, so those beyond it can be given back. */

@@ -72,7 +72,10 @@ export class Redo {
   ) {
     this.chunkSize = Math.min(LARGEST_CHUNK, cache.size / 4, end - start.lsn);
     // Room for the frame that completes a chunk, as growing would copy it all.
-    this.stream = new RecordStream(start.lsn, new Scratch(new LargeMemory(this.chunkSize + MAX_FRAME_SIZE).bytes));
+    this.stream = new RecordStream(
+      start.lsn,
+      new Scratch(new LargeMemory(this.chunkSize + MAX_FRAME_SIZE).begin().bytes),
+    );
     this.pageLimit = cache.data.file.size() / cache.pageSize + (end - start.lsn) / SMALLEST_BUILD;
   }
 
