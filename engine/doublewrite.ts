@@ -29,7 +29,8 @@ export class Doublewrite extends NoProtection {
   }
 
   override writeJob(batch: Batch): Operation[] {
-    if (batch.pages[0] >= this.rebuiltFrom) return writeInPlace(batch);
+    const [lowest] = batch.pages;
+    if (lowest >= this.rebuiltFrom) return writeInPlace(batch);
     const length = batch.pages.length * batch.pageSize;
     const job: Operation[] = [];
     if (this.position + length > DOUBLEWRITE_SIZE) {

@@ -107,6 +107,7 @@ export function hasRoom(page: Page, newKey: Scratch, field: number): boolean {
 export function packFor(page: Page, newKey: Scratch): void {
   const packed = pack([wholeSpan(page)], newKey);
   packed.number = page.number;
+  packed.lsn = page.lsn;
   page.bytes.set(packed.bytes);
 }
 

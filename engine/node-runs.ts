@@ -23,7 +23,7 @@ export function prefetchCells(leaf: Page, slot: number, direction: number, count
 
 /**
  * Copies values into `target`, one after another, until one does not fit or overflows its leaf. Returns how many,
- * and notes where value i ends in `ends[i + 1]`.
+ * and notes in `starts` where each after the first starts, and where the last ends.
  */
 export function gatherValues(
   leaf: Page,
@@ -31,7 +31,7 @@ export function gatherValues(
   direction: number,
   count: number,
   target: Scratch,
-  ends: number[],
+  starts: number[],
 ): number {
   const { slabView: view, base } = leaf;
   const prefix = prefixLength(leaf);
@@ -46,7 +46,7 @@ export function gatherValues(
     const rest = restLength(view.getUint16(at + SLOT_KEY_LENGTH, true), prefix);
     copyBytes(view, cell + CELL_HEADER_SIZE + rest, target.view, length, size);
     length += size;
-    ends[++taken] = length;
+    starts[++taken] = length;
   }
   target.length = length;
   return taken;

@@ -192,7 +192,7 @@ export function fitsInGap(page: Page, key: DataView, keyAt: number, length: numb
   return sameBytes(key, keyAt, page.slabView, page.base + HEADER_SIZE, prefix);
 }
 
-/** Whether a key that starts with the page's prefix sorts after every key of the page. */
+/** Whether a key that starts with the page's prefix sorts after every key of the page, which has at least one. */
 export function followsLast(page: Page, key: Scratch): boolean {
   const { count, gapStart } = page;
   const prefix = gapStart - count * SLOT_SIZE - HEADER_SIZE;

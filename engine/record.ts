@@ -124,8 +124,8 @@ export function appendLink(records: Scratch, page: PageNumber, link: PageNumber)
 }
 
 /**
- * The one way that a page changes, in normal running and in redo alike (invariant 4). Returns false if the
- * record cannot belong to this page, which is then of no further use.
+ * Every committed state of a page comes from here, in normal running and in redo alike (invariant 4). Returns false
+ * if the record cannot belong to this page, which is then of no further use.
  */
 export function applyRecord(page: Page, records: Scratch, at: number, lsn: Lsn): boolean {
   if (!applyBody(page, records, at)) return false;

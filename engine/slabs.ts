@@ -26,7 +26,11 @@ export class Slabs {
   ) {
     // The collection that a large slab sets off is better had at open than in the middle of the work.
     const firstLarge = Math.min(LARGEST_SLAB, capacity * pageSize - SMALL_CACHE);
-    if (firstLarge >= SETS_OFF_COLLECTION) this.reserved = new LargeMemory(firstLarge);
+    try {
+      if (firstLarge >= SETS_OFF_COLLECTION) this.reserved = new LargeMemory(firstLarge);
+    } catch {
+      // The store may never grow to need it.
+    }
   }
 
   /** Some more frames, for a cache that has `existing` of them. */

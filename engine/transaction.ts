@@ -50,7 +50,7 @@ export class Transaction {
   lastLeaf: { leaf: CacheFrame; version: number } | undefined = undefined;
   /** Set if a change was left neither finished nor rolled back. */
   interrupted = false;
-  /** The leaf that has entries for which there is no record yet. It belongs to the innermost savepoint. */
+  /** The last leaf of some tree, if the innermost savepoint has given it entries that have no record yet. */
   filling: CacheFrame | undefined = undefined;
   private readonly marks: { records: number; images: number; imageBytes: number }[] = [];
   private readonly word = new Scratch(4);
@@ -128,10 +128,10 @@ export class Transaction {
   }
 
   /** Hands the records to the log, once no savepoint is open, and tells whether there were any. */
-  commit(): boolean {
+  commit(callerWaits = false): boolean {
     if (this.interrupted || this.savepoints.depth > 0) throw this.stop();
     const changed = this.records.length > 0;
-    if (changed) this.log.append(this.records);
+    if (changed) this.log.append(this.records, callerWaits);
     this.records.clear(KEPT_RECORD_CAPACITY);
     this.cache.shrinkToCapacity();
     return changed;
@@ -165,8 +165,10 @@ export class Transaction {
       this.endFilling();
       this.keepEarlierVersion(leaf, false);
     }
+    // It stays set if a stack overflow cuts these lines short.
     this.interrupted = true;
     this.filling = leaf;
+    leaf.dirty = true;
     this.cache.markChanged();
     if (!inGap) packFor(leaf, key);
     appendEntry(leaf, key, value);

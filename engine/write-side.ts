@@ -75,9 +75,9 @@ export class WriteSide {
     folder.volume.syncFolder(folder.path);
   }
 
-  /** Ends the outermost transaction. The commit is not durable yet. */
-  commit(): void {
-    if (this.transaction.commit()) this.checkpointer.afterCommit();
+  /** Ends the outermost transaction. The commit is not durable yet; with `callerWaits` a blocking sync follows. */
+  commit(callerWaits = false): void {
+    if (this.transaction.commit(callerWaits)) this.checkpointer.afterCommit();
   }
 
   updateLogLimit(): void {

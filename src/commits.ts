@@ -92,7 +92,7 @@ export class Commits implements Gate {
 
   makeDurable(): void {
     if (this.levels.length > 0) return;
-    const { log } = this.commit();
+    const { log } = this.commit(!this.relaxed);
     if (!this.relaxed) log.syncTo(log.end);
   }
 
@@ -183,12 +183,12 @@ export class Commits implements Gate {
     return promise;
   }
 
-  private commit(): WriteSide {
+  private commit(callerWaits = false): WriteSide {
     const side = this.engine.writeSide as WriteSide;
     const { ended } = this;
     this.ended = undefined;
     try {
-      side.commit();
+      side.commit(callerWaits);
       if (this.relaxed) this.syncIfDue(side);
     } catch (error) {
       ended?.reject(error);

@@ -83,7 +83,7 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   /** Keyv offers `iterator()` only for the dialects on a list of its own, so this names the nearest one. */
   readonly opts: { dialect: string; url: string };
   /** Set by Keyv. */
-  namespace: string | undefined;
+  namespace: string | undefined = undefined;
   readonly #stores: Map<string, SharedStore>;
   #shared: SharedStore | undefined;
 

@@ -26,7 +26,7 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
     limit: number,
   ) {
     this.left = limit === Infinity ? NO_LIMIT : limit;
-    this.texts = coding.encodings.valueEncoding === 'utf8' ? new TextBatch(cursor) : undefined;
+    this.texts = yields !== 'keys' && coding.encodings.valueEncoding === 'utf8' ? new TextBatch(cursor) : undefined;
   }
 
   next(): IteratorResult<T> {

@@ -51,8 +51,6 @@ export class LogWriter {
   /** Where in the segment the buffer's first byte goes. */
   private offset = SEGMENT_HEADER_SIZE;
   private syncsBeforeSegment = 0;
-  /** Whether any job has gone to the background since the last blocking sync. */
-  private usesBackground = false;
   private frameStart = NO_FRAME;
   private frameLsn: Lsn = 0;
   private readonly runningSyncs: { ticket: Ticket; end: Lsn; finishedFile: DeviceFile | undefined }[] = [];
@@ -73,10 +71,12 @@ export class LogWriter {
   }
 
   /** Appends one whole transaction. It stays in memory until a buffer fills or a sync is asked for. */
-  append(records: Scratch): void {
+  append(records: Scratch, callerWaits: boolean): void {
+    // A short commit whose caller is about to block gains nothing from the log's thread, so it does not start it.
+    const block = callerWaits && records.length < MAX_FRAME_SIZE;
     if (records.length > this.room()) this.closeFrame(COMMIT_FRAME);
     for (let done = 0; ; ) {
-      if (this.room() <= 0) this.makeRoom(this.end + done);
+      if (this.room() <= 0) this.makeRoom(this.end + done, block);
       const length = Math.min(this.room(), records.length - done);
       if (this.frameStart === NO_FRAME) this.openFrame(this.end + done);
       if (length < NATIVE_COPY_FROM) copyBytes(records.view, done, this.buffer.view, this.used, length);
@@ -101,7 +101,6 @@ export class LogWriter {
     this.queue.run(this.end > this.syncStarted ? this.takeJob(true) : []);
     this.poll();
     this.synced = this.end;
-    this.usesBackground = false;
     this.prepareIfHalfFull(SMALL_BLOCKING_SYNC);
   }
 
@@ -134,21 +133,22 @@ export class LogWriter {
     return limit - this.used - (this.frameStart === NO_FRAME ? FRAME_HEADER_SIZE : 0);
   }
 
-  private makeRoom(lsn: Lsn): void {
-    if (this.offset + this.used + 2 * FRAME_HEADER_SIZE >= this.segment.size) this.switchSegment(lsn);
+  private makeRoom(lsn: Lsn, block: boolean): void {
+    if (this.offset + this.used + 2 * FRAME_HEADER_SIZE >= this.segment.size) this.switchSegment(lsn, block);
     else this.submit(false);
     this.poll();
     this.prepareIfHalfFull(SMALL_SYNC);
   }
 
   /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
-  private switchSegment(lsn: Lsn): void {
+  private switchSegment(lsn: Lsn, block: boolean): void {
     const next = this.supply.take();
     const finishedFile = this.segment.file;
     try {
       this.openFrame(lsn);
       this.closeFrame(LINK_FRAME);
-      this.finishSegment(finishedFile);
+      if (block) this.finishNow(finishedFile);
+      else this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
     } catch (error) {
       next.file.close();
       throw error;
@@ -158,13 +158,9 @@ export class LogWriter {
     this.offset = SEGMENT_HEADER_SIZE;
   }
 
-  /** A caller that waits for every sync has no use for the log's thread, which is then never started. */
-  private finishSegment(finishedFile: DeviceFile): void {
-    if (this.usesBackground) {
-      this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
-      return;
-    }
+  private finishNow(finishedFile: DeviceFile): void {
     this.queue.run(this.takeJob(true));
+    this.poll();
     this.synced = this.end;
     finishedFile.close();
   }
@@ -208,7 +204,6 @@ export class LogWriter {
 
   private submit(sync: boolean): Ticket {
     const ticket = this.queue.submit(this.takeJob(sync));
-    this.usesBackground = true;
     this.buffer.ticket = ticket;
     this.buffer = this.nextBuffer();
     return ticket;

@@ -69,9 +69,9 @@ export class Log implements SyncedLog {
     return this.writer.syncs;
   }
 
-  append(records: Scratch): void {
+  append(records: Scratch, callerWaits: boolean): void {
     try {
-      this.writer.append(records);
+      this.writer.append(records, callerWaits);
     } catch (error) {
       throw this.latch.trip(error);
     }

@@ -75,6 +75,7 @@ function bind() {
     },
     provideInBackground(memory, done) {
       const address = koffi.address(memory);
+      // Both ends round down, so that one range follows on from the last. Memory outside it comes to no harm.
       const start = address & -HUGE_PAGE_SIZE;
       const end = (address + BigInt(memory.length)) & -HUGE_PAGE_SIZE;
       madvise.async(calls.madvise, start, end - start, MADV_POPULATE_WRITE, done);

@@ -1,3 +1,4 @@
+import { TextEncoder } from 'node:util';
 import type { Scratch } from '../../base/bytes.js';
 import { invalidArgument, type UntornError } from '../../base/error.js';
 

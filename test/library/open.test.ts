@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
-import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { open, UntornError } from '../../src/index.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { failure, fill, fresh } from './fixture.js';
@@ -177,4 +177,16 @@ describe('closing', () => {
   it('prints as a short summary', () => {
     expect(inspect(fresh().db).length).toBeLessThan(200);
   });
+});
+
+it('opens with a cache that there is not yet room for', () => {
+  const allocate = Buffer.allocUnsafeSlow;
+  const refusal = vi.spyOn(Buffer, 'allocUnsafeSlow').mockImplementation((size) => {
+    if (size > 2 ** 26) throw new RangeError('Array buffer allocation failed');
+    return allocate(size);
+  });
+  onTestFinished(() => refusal.mockRestore());
+  const { db } = fresh({ cacheSize: 2 ** 30 });
+  db.putSync('a', 1);
+  expect(db.get('a')).toBe(1);
 });

@@ -51,6 +51,31 @@ describe('keys that arrive in order within a transaction', () => {
     expect(prefixes).toEqual(['customer:0000'.length]);
   });
 
+  it('cost a snapshot nothing for pages that were free when it was taken', async () => {
+    const { db, reopen } = fresh(TEXT);
+    fill(db, 20_000);
+    db.deleteRangeSync({ gte: padded(10) });
+    await db.close();
+    const again = reopen({ cacheSize: 256 * 1024 });
+    using snapshot = again.snapshot();
+    fill(again, 20_000);
+    expect([snapshot.count(), again.stats().snapshots.bytes < 10 * 8192]).toEqual([10, true]);
+  });
+
+  it.each([0, 3500])('pass verify before their commit, in a leaf with %i bytes of garbage', async (size) => {
+    const { db } = fresh(TEXT);
+    db.putSync('a', '1');
+    for (const key of ['b', 'c']) {
+      db.putSync(key, 'x'.repeat(size));
+      db.deleteSync(key);
+    }
+    await db.checkpoint();
+    db.transactionSync(() => {
+      db.putSync('d', 'x'.repeat(2000));
+      expect(db.verify().problems).toEqual([]);
+    });
+  });
+
   it.each(['fill', 'build'])('are not committed once a stack overflow in %s was caught', (step) => {
     const { db, afterCut } = fresh(TEXT);
     fill(db, 500);

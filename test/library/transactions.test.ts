@@ -33,6 +33,17 @@ describe('a write', () => {
     expect(db.stats().wal.syncs).toBeLessThan(60);
   });
 
+  it('leaves every sync of the log to the background, also at the end of a segment', async () => {
+    const { db, device } = fresh();
+    db.putSync('a', 1);
+    const syncs = [];
+    device.onOperation = ({ kind, path }) => void (kind === 'sync' && path.endsWith('1.wal') && syncs.push(path));
+    const written = db.put('b', 'x'.repeat(100_000));
+    expect(syncs).toEqual([]);
+    await written;
+    expect(syncs).toHaveLength(1);
+  });
+
   it('rejects, and does not throw, when it is refused', async () => {
     await expect(fresh().db.put(7, 1)).rejects.toEqual(failure('INVALID_ARGUMENT'));
   });
