@@ -96,6 +96,7 @@ export class Aftermath {
       } else {
         const copy = (piece: Uint8Array, position: number): void => version.set(piece, position - from);
         eachPiece(change, Math.max(from, change.position), Math.min(to, change.end), copy);
+        if (change.short && change.end > from && change.end < to) continue;
       }
       if (version.equals(now)) return false;
     }

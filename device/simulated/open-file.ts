@@ -66,7 +66,7 @@ export class OpenFile implements DeviceFile {
     if (isRefused || !isRange(source, start, length, position)) throw systemError('EINVAL', 'write', this.path);
     writeFully(length, (done) => {
       const from = start + done;
-      return this.writeSome(source.subarray(from, from + this.portion(length - done)), position + done);
+      return this.writeSome(source.subarray(from, from + this.portion(length - done)), position + done, length - done);
     });
     return this.mode === 'atomic' ? { transfer: this.machine.timing.directWrite(length) } : undefined;
   }
@@ -97,7 +97,7 @@ export class OpenFile implements DeviceFile {
     return count;
   }
 
-  private writeSome(bytes: Uint8Array, position: number): number {
+  private writeSome(bytes: Uint8Array, position: number, wanted: number): number {
     const { machine, file } = this;
     const atomic = this.mode === 'atomic' && !machine.settings.lies;
     const fault = machine.begin('write', file.path, position, bytes.length);
@@ -105,7 +105,7 @@ export class OpenFile implements DeviceFile {
     // A power cut does its own tearing. Any other fault stops the write before it, partway or after it.
     if (fault && fault !== 'power-cut') count = machine.random.pick([0, machine.random.below(count), count]);
     if (atomic && count < bytes.length) count = 0;
-    file.write(count < bytes.length ? bytes.subarray(0, count) : bytes, position, atomic);
+    file.write(count < bytes.length ? bytes.subarray(0, count) : bytes, position, atomic, count < wanted);
     if (this.mode !== 'atomic') machine.timing.bufferedWrite(file, position, count);
     machine.countersOf(file.path).bytesWritten += count;
     if (fault || count < bytes.length) throw machine.strike(fault ?? 'ENOSPC', 'write', this.path);

@@ -6,6 +6,14 @@ import { code, contents, fill, NEW, OLD, PAGE, rig, seeds } from './simulated-ri
 const outcomes = (run, count = 200) => new Set(seeds(count).map(run));
 
 describe.each([512, 4096])('a power cut with sectors of %i bytes', (sectorSize) => {
+  it('counts a page as torn if it is left as a short write had it', () => {
+    const { device, file } = rig({ seed: 1, sectorSize, shortTransfers: 1 });
+    let writes = 0;
+    device.onOperation = () => void (++writes === 2 && device.powerCut({ sectors: () => 'new' }));
+    expect(() => fill(file, NEW, PAGE)).toThrow();
+    expect([contents(device, PAGE), device.lastCut.tornPages('/data', PAGE)]).toEqual(['mixed', [1]]);
+  });
+
   it('often loses, keeps and tears a write, and reports exactly the torn ones', () => {
     const counts = { [OLD]: 0, [NEW]: 0, mixed: 0 };
     for (const seed of seeds(300)) {
