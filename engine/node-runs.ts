@@ -1,6 +1,15 @@
 /** Reading a run of a leaf's entries at once: `count` slots from `slot` on, in a `direction` of 1 or -1. */
-import { copyBytes, prefetch, type Scratch } from '../base/bytes.js';
-import { CELL_HEADER_SIZE, prefixLength, restLength, SLOT_CELL, SLOT_KEY_LENGTH, SLOT_SIZE, slotAt } from './node.js';
+import { prefetch } from '../base/bytes.js';
+import {
+  CELL_HEADER_SIZE,
+  cellAt,
+  prefixLength,
+  restLength,
+  SLOT_CELL,
+  SLOT_KEY_LENGTH,
+  SLOT_SIZE,
+  slotAt,
+} from './node.js';
 import type { Page } from './page.js';
 
 /** `prefetch` reads a word, which must not cross the end of the page. */
@@ -8,46 +17,59 @@ const WORD_TAIL = 3;
 /** A cell starts anywhere in a cache line, so on average it reaches this much further into the last. */
 const HALF_A_LINE = 32;
 
-export function prefetchCells(leaf: Page, slot: number, direction: number, count: number): void {
-  const { slabView: view, base, size, gapEnd } = leaf;
-  if (count * 2 > leaf.count) {
-    prefetch(view, base + gapEnd, size - gapEnd - WORD_TAIL);
-    return;
-  }
-  const reach = Math.ceil((size - gapEnd) / leaf.count) + HALF_A_LINE;
-  for (let i = 0, at = base + slotAt(leaf, slot); i < count; i++, at += direction * SLOT_SIZE) {
-    const cell = view.getUint16(at + SLOT_CELL, true);
-    prefetch(view, base + cell, Math.min(reach, size - cell - WORD_TAIL));
-  }
+function prefetchWithin({ slabView, base, size }: Page, at: number, length: number): void {
+  prefetch(slabView, base + at, Math.min(length + HALF_A_LINE, size - at - WORD_TAIL));
 }
 
-/**
- * Copies values into `target`, one after another, until one does not fit or overflows its leaf. Returns how many,
- * and notes in `starts` where each after the first starts, and where the last ends.
- */
-export function gatherValues(
+export function prefetchCells(leaf: Page, slot: number, direction: number, count: number): void {
+  const all = leaf.size - leaf.gapEnd;
+  const usual = Math.ceil(all / leaf.count);
+  const first = cellAt(leaf, slot);
+  const last = cellAt(leaf, slot + (count - 1) * direction);
+  const stretch = Math.abs(first - last) + usual;
+  // Cells that came in key order lie side by side, so the first and the last are about that far apart.
+  if (Math.abs(stretch - count * usual) <= stretch / 4) prefetchWithin(leaf, Math.min(first, last), stretch);
+  else if (count * 2 > leaf.count) prefetchWithin(leaf, leaf.gapEnd, all);
+  else for (let i = 0; i < count; i++) prefetchWithin(leaf, cellAt(leaf, slot + i * direction), usual);
+}
+
+/** Where some values lie: value i is from `bounds[2 * i]` up to `bounds[2 * i + 1]`. */
+export interface ValueRun {
+  count: number;
+  bounds: number[];
+  /** The lowest and the highest of the bounds. */
+  low: number;
+  high: number;
+}
+
+/** Finds the values in the leaf's slab. It stops before one that overflows, or that takes their cells past `room`. */
+export function locateValues(
   leaf: Page,
   slot: number,
   direction: number,
   count: number,
-  target: Scratch,
-  starts: number[],
-): number {
+  room: number,
+  run: ValueRun,
+): void {
   const { slabView: view, base } = leaf;
+  const { bounds } = run;
   const prefix = prefixLength(leaf);
-  const capacity = target.bytes.length;
-  let taken = 0;
-  let length = 0;
-  for (let at = base + slotAt(leaf, slot); taken < count; at += direction * SLOT_SIZE) {
+  let low = base + leaf.size;
+  let high = base;
+  let found = 0;
+  for (let at = base + slotAt(leaf, slot), left = room; found < count; found++, at += direction * SLOT_SIZE) {
     const cell = base + view.getUint16(at + SLOT_CELL, true);
-    // With the overflow bit set it is larger than any page.
-    const size = view.getUint16(cell, true);
-    if (length + size > capacity) break;
-    const rest = restLength(view.getUint16(at + SLOT_KEY_LENGTH, true), prefix);
-    copyBytes(view, cell + CELL_HEADER_SIZE + rest, target.view, length, size);
-    length += size;
-    starts[++taken] = length;
+    const start = cell + CELL_HEADER_SIZE + restLength(view.getUint16(at + SLOT_KEY_LENGTH, true), prefix);
+    // With the overflow bit set the size is larger than any page.
+    const end = start + view.getUint16(cell, true);
+    left -= end - cell;
+    if (left < 0) break;
+    bounds[2 * found] = start;
+    bounds[2 * found + 1] = end;
+    low = Math.min(low, start);
+    high = Math.max(high, end);
   }
-  target.length = length;
-  return taken;
+  run.count = found;
+  run.low = low;
+  run.high = high;
 }

@@ -1,7 +1,7 @@
-import { KIB, Scratch } from '../base/bytes.js';
+import { copyBytes, KIB, Scratch } from '../base/bytes.js';
 import type { Cursor } from '../engine/cursor.js';
 import { valueField } from '../engine/node.js';
-import { gatherValues } from '../engine/node-runs.js';
+import { locateValues, type ValueRun } from '../engine/node-runs.js';
 import type { Page } from '../engine/page.js';
 import { readText } from './encodings/text.js';
 
@@ -9,7 +9,7 @@ import { readText } from './encodings/text.js';
 const MOST_VALUES = 10;
 const MOST_BYTES = KIB;
 const LONGEST_VALUE = MOST_BYTES / 4;
-const NO_STARTS: number[] = Array.from({ length: MOST_VALUES + 1 }, () => 0);
+const NO_BOUNDS: number[] = Array.from({ length: 2 * MOST_VALUES }, () => 0);
 
 const gathered = new Scratch(MOST_BYTES);
 
@@ -17,49 +17,77 @@ const gathered = new Scratch(MOST_BYTES);
  * Decodes the next few text values of a range as one string, and gives out slices of it. The call into Node costs
  * about as much for one short value as for ten.
  */
-export class TextBatch {
+export class TextBatch implements ValueRun {
+  count = 0;
+  readonly bounds = NO_BOUNDS.slice();
+  /** The text is of the bytes from `low` up to `high`. */
+  low = 0;
+  high = 0;
   private text = '';
-  /** Where each value starts in the text, and the last one ends. */
-  private readonly starts = NO_STARTS.slice();
-  private count = 0;
   /** Which entries they are the values of. */
   private placement = 0;
   private firstSlot = 0;
-  private isAscii = true;
+  /** Whether this leaf's values have all been ASCII so far, and whether the bytes between the range's values have. */
+  private valuesAreAscii = true;
+  private cellsAreAscii = true;
 
   constructor(private readonly cursor: Cursor) {}
 
   /** The value at the cursor, or `undefined` if it is better read alone. Up to `wanted` more will be asked for. */
   read(wanted: number): string | undefined {
-    const { cursor, starts } = this;
+    const { cursor, bounds } = this;
     if (this.placement !== cursor.placements) return this.startAfresh();
     let index = Math.abs(cursor.slot - this.firstSlot);
     if (index >= this.count) {
-      if (!this.gather(wanted)) return undefined;
+      if (!this.decodeNext(wanted)) return undefined;
       index = 0;
     }
-    return this.text.substring(starts[index], starts[index + 1]);
+    return this.text.substring(bounds[2 * index] - this.low, bounds[2 * index + 1] - this.low);
   }
 
   /** A caller that writes between steps moves the cursor each time, so the first value of a leaf starts no batch. */
   private startAfresh(): undefined {
     this.placement = this.cursor.placements;
     this.count = 0;
-    this.isAscii = true;
+    this.valuesAreAscii = true;
   }
 
-  private gather(wanted: number): boolean {
+  private decodeNext(wanted: number): boolean {
     const { slot, direction, leftInLeaf } = this.cursor;
     const leaf = this.cursor.leaf as Page;
     this.count = 0;
-    if (!this.isAscii || valueField(leaf, slot) > LONGEST_VALUE) return false;
-    const most = Math.min(MOST_VALUES, wanted + 1, leftInLeaf + 1);
-    const count = gatherValues(leaf, slot, direction, most, gathered, this.starts);
-    this.text = readText(gathered.bytes, 0, gathered.length);
-    // Only if each byte became one character do the values' sizes say where to cut.
-    this.isAscii = this.text.length === gathered.length;
+    if (!this.valuesAreAscii || valueField(leaf, slot) > LONGEST_VALUE) return false;
     this.firstSlot = slot;
-    if (this.isAscii) this.count = count;
-    return this.isAscii;
+    locateValues(leaf, slot, direction, Math.min(MOST_VALUES, wanted + 1, leftInLeaf + 1), MOST_BYTES, this);
+    if (this.count === 0) return false;
+    // Cells that lie side by side are decoded where they are.
+    if (this.cellsAreAscii && this.high - this.low <= MOST_BYTES) {
+      this.cellsAreAscii = this.decode(leaf.slab);
+      if (this.cellsAreAscii) return true;
+    }
+    this.gather(leaf);
+    this.valuesAreAscii = this.decode(gathered.bytes);
+    if (!this.valuesAreAscii) this.count = 0;
+    return this.valuesAreAscii;
+  }
+
+  private gather({ slabView }: Page): void {
+    const { bounds } = this;
+    let length = 0;
+    for (let i = 0; i < 2 * this.count; i += 2) {
+      const size = bounds[i + 1] - bounds[i];
+      copyBytes(slabView, bounds[i], gathered.view, length, size);
+      bounds[i] = length;
+      length += size;
+      bounds[i + 1] = length;
+    }
+    this.low = 0;
+    this.high = length;
+  }
+
+  /** Tells whether the bytes were ASCII: only then do places in them say where to cut the text. */
+  private decode(bytes: Buffer): boolean {
+    this.text = readText(bytes, this.low, this.high);
+    return this.text.length === this.high - this.low && !this.text.includes('\ufffd');
   }
 }

@@ -27,6 +27,19 @@ describe('a range of text values', () => {
     fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
+  it.each([
+    ['short keys', padded, 127],
+    ['keys that end in other than ASCII', (i) => `${padded(i)} and é`, 127],
+    ['keys that take more room than a batch has', (i) => padded(i) + 'k'.repeat(1500), 20],
+    ['sizes that are no ASCII byte', padded, 256],
+  ])('gives the values of rows that were put in order, with %s', (_, keyOf, longest) => {
+    const { db } = fresh(TEXT);
+    const rows = Array.from({ length: 600 }, (_, i) => [keyOf(i), `${i}-`.repeat(200).slice(0, (i * 7) % longest)]);
+    db.batchSync(rows.map(([key, value]) => ({ type: 'put', key, value })));
+    expect([...db]).toEqual(rows);
+    expect([...db.entries({ reverse: true })]).toEqual(rows.toReversed());
+  });
+
   it.each([false, true])('shows a write to the very next row, with reverse %s', (reverse) => {
     const { db } = fresh(TEXT);
     fill(db, 300, 'old');
