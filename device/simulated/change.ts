@@ -9,8 +9,8 @@ export interface Write {
   readonly end: number;
   /** The device will land it whole or not at all. */
   readonly atomic: boolean;
-  /** The caller had more to write, so the bytes on both sides of `end` do not belong together. */
-  readonly short: boolean;
+  /** If it was short, the bytes from `end` on that the caller had yet to write. */
+  readonly rest: Uint8Array | undefined;
   /** The blocks that it touched, as the cache held them right afterwards. */
   blocks: readonly Uint8Array[];
 }

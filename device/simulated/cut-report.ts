@@ -39,6 +39,13 @@ export class CutReport {
   }
 }
 
+/** Whether a short write stopped inside this range, which starts at `from`, with bytes there still to change. */
+function leavesUnfinished({ end, rest }: Write, range: Uint8Array, from: number): boolean {
+  if (rest === undefined || end <= from) return false;
+  const after = range.subarray(end - from, end - from + rest.length);
+  return Buffer.compare(after, rest.subarray(0, after.length)) !== 0;
+}
+
 /** One file's unsynced changes, with the blocks under them before and after the cut. */
 export class Aftermath {
   /** Which changes may bear on each block, as indexes into `changes`. */
@@ -96,7 +103,7 @@ export class Aftermath {
       } else {
         const copy = (piece: Uint8Array, position: number): void => version.set(piece, position - from);
         eachPiece(change, Math.max(from, change.position), Math.min(to, change.end), copy);
-        if (change.short && change.end > from && change.end < to) continue;
+        if (leavesUnfinished(change, version, from)) continue;
       }
       if (version.equals(now)) return false;
     }

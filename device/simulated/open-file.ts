@@ -64,10 +64,7 @@ export class OpenFile implements DeviceFile {
     this.checkWritable('write');
     const isRefused = this.mode === 'atomic' && !this.obeysAtomicRules(length, position);
     if (isRefused || !isRange(source, start, length, position)) throw systemError('EINVAL', 'write', this.path);
-    writeFully(length, (done) => {
-      const from = start + done;
-      return this.writeSome(source.subarray(from, from + this.portion(length - done)), position + done, length - done);
-    });
+    writeFully(length, (done) => this.writeSome(source.subarray(start + done, start + length), position + done));
     return this.mode === 'atomic' ? { transfer: this.machine.timing.directWrite(length) } : undefined;
   }
 
@@ -97,15 +94,17 @@ export class OpenFile implements DeviceFile {
     return count;
   }
 
-  private writeSome(bytes: Uint8Array, position: number, wanted: number): number {
+  private writeSome(wanted: Uint8Array, position: number): number {
     const { machine, file } = this;
+    const bytes = wanted.subarray(0, this.portion(wanted.length));
     const atomic = this.mode === 'atomic' && !machine.settings.lies;
     const fault = machine.begin('write', file.path, position, bytes.length);
     let count = this.roomFor(bytes.length, position);
     // A power cut does its own tearing. Any other fault stops the write before it, partway or after it.
     if (fault && fault !== 'power-cut') count = machine.random.pick([0, machine.random.below(count), count]);
     if (atomic && count < bytes.length) count = 0;
-    file.write(count < bytes.length ? bytes.subarray(0, count) : bytes, position, atomic, count < wanted);
+    const rest = count < wanted.length ? new Uint8Array(wanted.subarray(count)) : undefined;
+    file.write(bytes.subarray(0, count), position, atomic, rest);
     if (this.mode !== 'atomic') machine.timing.bufferedWrite(file, position, count);
     machine.countersOf(file.path).bytesWritten += count;
     if (fault || count < bytes.length) throw machine.strike(fault ?? 'ENOSPC', 'write', this.path);

@@ -22,13 +22,13 @@ export class StoredFile {
     private readonly sectorSize: number,
   ) {}
 
-  write(source: Uint8Array, position: number, atomic: boolean, short: boolean): void {
+  write(source: Uint8Array, position: number, atomic: boolean, rest: Uint8Array | undefined): void {
     if (source.length === 0) return;
     const end = position + source.length;
     const blocks = this.cache.write(source, position);
     this.cache.size = Math.max(this.cache.size, end);
     for (let i = 0; i < blocks.length; i++) this.differing.add(blockOf(position) + i);
-    this.unsynced.push({ kind: 'write', position, end, atomic, short, blocks });
+    this.unsynced.push({ kind: 'write', position, end, atomic, rest, blocks });
     this.unsyncedBlocks += blocks.length;
     if (this.unsyncedBlocks > MAX_UNSYNCED_BLOCKS) this.syncThrough(this.unsynced[this.unsynced.length >> 1]);
   }

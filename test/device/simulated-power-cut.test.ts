@@ -14,6 +14,15 @@ describe.each([512, 4096])('a power cut with sectors of %i bytes', (sectorSize) 
     expect([contents(device, PAGE), device.lastCut.tornPages('/data', PAGE)]).toEqual(['mixed', [1]]);
   });
 
+  it('counts a page as whole if the rest of a short write would have changed nothing', () => {
+    const { device, file } = rig({ seed: 1, sectorSize, shortTransfers: 1 });
+    let writes = 0;
+    device.onOperation = () => void (++writes === 2 && device.powerCut({ sectors: () => 'new' }));
+    const page = Buffer.alloc(PAGE, OLD).fill(NEW, 0, 1);
+    expect(() => file.write(page, 0, PAGE, PAGE)).toThrow();
+    expect([contents(device, PAGE, 1), device.lastCut.tornPages('/data', PAGE)]).toEqual([NEW, []]);
+  });
+
   it('often loses, keeps and tears a write, and reports exactly the torn ones', () => {
     const counts = { [OLD]: 0, [NEW]: 0, mixed: 0 };
     for (const seed of seeds(300)) {
