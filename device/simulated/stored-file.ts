@@ -27,7 +27,9 @@ export class StoredFile {
     const end = position + source.length;
     const blocks = this.cache.write(source, position);
     this.cache.size = Math.max(this.cache.size, end);
-    for (let i = 0; i < blocks.length; i++) this.differing.add(blockOf(position) + i);
+    // A cut's report sees these blocks only, and must compare the rest of a short write with what lies under it.
+    const last = blockOf(end + (rest?.length ?? 0) - 1);
+    for (let index = blockOf(position); index <= last; index++) this.differing.add(index);
     this.unsynced.push({ kind: 'write', position, end, atomic, rest, blocks });
     this.unsyncedBlocks += blocks.length;
     if (this.unsyncedBlocks > MAX_UNSYNCED_BLOCKS) this.syncThrough(this.unsynced[this.unsynced.length >> 1]);
