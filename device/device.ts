@@ -102,7 +102,8 @@ export type Ticket = number;
  * call but `close` throws that failure (invariant 10). An outstanding job keeps the process alive.
  */
 export interface Queue {
-  submit(job: readonly Operation[]): Ticket;
+  /** `urgent` is a hint that the program waits for this job alone, so early news is worth processor time. */
+  submit(job: readonly Operation[], urgent?: boolean): Ticket;
   /** Waits for all earlier jobs, then runs this one on the calling thread. It takes no ticket. */
   run(job: readonly Operation[]): void;
   /** The newest ticket that has ended. Cheap, and advances even if the caller never yields to the event loop. */

@@ -104,9 +104,9 @@ export class LogWriter {
     this.prepareIfHalfFull(SMALL_BLOCKING_SYNC);
   }
 
-  startSync(): void {
+  startSync(urgent: boolean): void {
     if (this.end === this.syncStarted) return;
-    this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile: undefined });
+    this.runningSyncs.push({ ticket: this.submit(true, urgent), end: this.end, finishedFile: undefined });
     this.prepareIfHalfFull(SMALL_SYNC);
   }
 
@@ -202,8 +202,8 @@ export class LogWriter {
     return job;
   }
 
-  private submit(sync: boolean): Ticket {
-    const ticket = this.queue.submit(this.takeJob(sync));
+  private submit(sync: boolean, urgent = false): Ticket {
+    const ticket = this.queue.submit(this.takeJob(sync), urgent);
     this.buffer.ticket = ticket;
     this.buffer = this.nextBuffer();
     return ticket;

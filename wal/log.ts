@@ -16,6 +16,8 @@ export interface SyncedLog {
 }
 
 const DONE = Promise.resolve();
+/** A commit within this many milliseconds of the last answer comes from a writer that was waiting for it. */
+const AT_ONCE = 0.15;
 
 /**
  * The write-ahead log, with group commit: one background sync runs at a time, and all the commits that arrive
@@ -31,6 +33,10 @@ export class Log implements SyncedLog {
   /** How far someone has asked the log to be synced. */
   private wanted: Lsn = 0;
   private nextTurn: Timer | undefined = undefined;
+  /** When a background sync last ended with no commit left to sync. */
+  private caughtUpAt = Number.NEGATIVE_INFINITY;
+  /** Whether the writers came straight back then, which means that the syncs alone set their pace. */
+  private inLockstep = false;
 
   /** Starts a new log at `start`, in a new segment. */
   constructor(
@@ -110,6 +116,8 @@ export class Log implements SyncedLog {
   /** Syncs at the next turn of the event loop, so that all the commits of this turn share the sync. */
   syncSoon(): void {
     this.wanted = this.writer.end;
+    if (this.nextTurn !== undefined) return;
+    this.inLockstep = this.folder.volume.clock.now() - this.caughtUpAt < AT_ONCE;
     this.advanceSoon();
   }
 
@@ -137,12 +145,15 @@ export class Log implements SyncedLog {
     this.acknowledge();
     if (this.wanted > this.writer.syncStarted) this.advanceSoon();
     this.onSynced();
+    if (this.writer.synced === this.writer.end) this.caughtUpAt = this.folder.volume.clock.now();
   }
 
   private advance(): void {
     this.writer.poll();
     this.acknowledge();
-    if (this.wanted > this.writer.syncStarted && !this.writer.syncing) this.writer.startSync();
+    if (this.wanted <= this.writer.syncStarted || this.writer.syncing) return;
+    this.writer.startSync(this.inLockstep);
+    this.inLockstep = false;
   }
 
   /** A commit is acknowledged only when the log is synced up to it (invariant 1). */

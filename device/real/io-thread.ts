@@ -15,6 +15,7 @@ import {
   STOPPED,
   type ThreadData,
 } from './protocol.js';
+import { Vigil } from './vigil.js';
 
 type WorkerThreads = typeof import('node:worker_threads');
 
@@ -43,6 +44,7 @@ export class IoThread {
   readonly #clients = new Map<number, Client>();
   #worker: Worker | undefined;
   #failures: MessagePort | undefined;
+  #vigil: Vigil | undefined;
   #koffiRequested = false;
 
   constructor(lane: Lane) {
@@ -58,12 +60,13 @@ export class IoThread {
     return Atomics.load(this.#state, PHASE) === READY;
   }
 
-  send(client: Client, request: Request): void {
+  send(client: Client, request: Request, urgent: boolean): void {
     const [queueId, , job] = request;
     if (!this.#koffiRequested && job.some(isAtomicWrite)) this.#requestKoffi();
     this.#post(request);
     if (this.#clients.size === 0) this.#worker?.ref();
     this.#clients.set(queueId, client);
+    if (urgent) this.#vigil?.begin();
   }
 
   /** That queue needs no more notices. */
@@ -89,7 +92,7 @@ export class IoThread {
   #start(lane: Lane): void {
     const { MessageChannel, Worker } = loadModule('node:worker_threads') as WorkerThreads;
     const { availableParallelism } = loadModule('node:os') as typeof import('node:os');
-    // With one processor, staying awake would only hold up the caller.
+    // With one processor, a thread that stays awake only holds up the other.
     const lingers = lane === 'log' && availableParallelism() > 1;
     const { port1, port2 } = new MessageChannel();
     const worker = new Worker(new URL('./worker.js', import.meta.url), {
@@ -110,6 +113,7 @@ export class IoThread {
     worker.unref();
     this.#worker = worker;
     this.#failures = port1;
+    if (lingers) this.#vigil = new Vigil();
   }
 
   /** Koffi aborts the process if its thread is stopped while it loads, so an exit waits for that one moment to pass. */
@@ -128,6 +132,7 @@ export class IoThread {
 
   #notifyClients(): void {
     Atomics.store(this.#state, NOTICE_SENT, 0);
+    this.#vigil?.end();
     // A tick each, so that one store's callback cannot, by throwing, cost another store its notice.
     for (const client of this.#clients.values()) process.nextTick(() => client.onNotice());
   }

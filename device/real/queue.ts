@@ -28,12 +28,12 @@ export class RealQueue implements Queue, Client {
     this.#onProgress = onProgress;
   }
 
-  submit(job: readonly Operation[]): Ticket {
+  submit(job: readonly Operation[], urgent = false): Ticket {
     this.#thread ??= ioThread(this.#lane);
     const { ready } = this.#thread;
     if (ready) {
       this.completed();
-      this.#send(this.#thread, job);
+      this.#send(this.#thread, job, urgent);
     } else {
       this.wait(this.#submitted);
       this.#runHere(job);
@@ -80,10 +80,10 @@ export class RealQueue implements Queue, Client {
     this.#failure ??= operationError(operation, Object.assign(new Error(message), fields));
   }
 
-  #send(thread: IoThread, job: readonly Operation[]): void {
+  #send(thread: IoThread, job: readonly Operation[], urgent: boolean): void {
     Atomics.add(this.#state, OUTSTANDING, 1);
     try {
-      thread.send(this, [this.#id, this.#state, job]);
+      thread.send(this, [this.#id, this.#state, job], urgent);
     } catch (cause) {
       Atomics.sub(this.#state, OUTSTANDING, 1);
       this.#failure = new UntornError('UNTORN_IO', 'Could not reach the I/O thread. Open the store again.', cause);
