@@ -102,7 +102,7 @@ export type Ticket = number;
  * call but `close` throws that failure (invariant 10). An outstanding job keeps the process alive.
  */
 export interface Queue {
-  /** `urgent` is a hint that the program waits for this job alone, so early news is worth processor time. */
+  /** `urgent` is a hint that the program is waiting for this job, so early news is worth processor time. */
   submit(job: readonly Operation[], urgent?: boolean): Ticket;
   /** Waits for all earlier jobs, then runs this one on the calling thread. It takes no ticket. */
   run(job: readonly Operation[]): void;

@@ -16,7 +16,7 @@ export interface SyncedLog {
 }
 
 const DONE = Promise.resolve();
-/** A commit within this many milliseconds of the last answer comes from a writer that was waiting for it. */
+/** A commit within this many milliseconds of the last answer most likely comes from a writer that awaited it. */
 const AT_ONCE = 0.15;
 
 /**
@@ -35,7 +35,7 @@ export class Log implements SyncedLog {
   private nextTurn: Timer | undefined = undefined;
   /** When a background sync last ended with no commit left to sync. */
   private caughtUpAt = Number.NEGATIVE_INFINITY;
-  /** Whether the writers came straight back then, which means that the syncs alone set their pace. */
+  /** Whether a commit followed at once: a sign that the syncs set the program's pace. */
   private inLockstep = false;
 
   /** Starts a new log at `start`, in a new segment. */

@@ -1,45 +1,83 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { availableParallelism } from 'node:os';
+import * as timers from 'node:timers';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Deferred } from '../../base/deferred.js';
 import { Vigil } from '../../device/real/vigil.js';
 import { SimulatedQueue } from '../../device/simulated/queue.js';
 import { fresh, padded } from '../library/fixture.js';
+import { threadReady, volume } from '../support/real-device.js';
+
+vi.mock('node:timers', async (original) => {
+  const real = await original();
+  return { ...real, setImmediate: vi.fn(real.setImmediate) };
+});
 
 afterEach(() => vi.restoreAllMocks());
 
 const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
 
-/** For each job, in how many of its turns the vigil was at work. A turn takes 0.3 ms, and one more follows the job. */
-async function turnsKept(jobs, turnsOf) {
-  const vigil = new Vigil();
+/** Counts the turns of the event loop that a vigil asks for, by a clock that moves 0.3 ms in each. */
+function watch() {
   let now = 0;
-  const clock = vi.spyOn(process, 'uptime').mockImplementation(() => now);
+  vi.spyOn(process, 'uptime').mockImplementation(() => now);
+  const turns = async (count, inEach = () => {}) => {
+    timers.setImmediate.mockClear();
+    for (let turn = 0; turn < count; turn++) {
+      inEach();
+      now += 300e-6;
+      await nextTurn();
+    }
+    return timers.setImmediate.mock.calls.length;
+  };
+  return { vigil: new Vigil(), turns };
+}
+
+/** For each job, whether the vigil was kept. */
+async function keptFor(jobs, turnsOf) {
+  const { vigil, turns } = watch();
   const kept = [];
   for (let job = 0; job < jobs; job++) {
     vigil.begin();
-    kept.push(0);
-    for (let turn = 0; turn <= turnsOf(job); turn++) {
-      if (turn === turnsOf(job)) vigil.end();
-      now += 300e-6;
-      clock.mockClear();
-      await nextTurn();
-      if (clock.mock.calls.length > 0) kept[job]++;
-    }
+    kept.push((await turns(turnsOf(job))) > 0);
+    vigil.end();
   }
+  await nextTurn();
   return kept;
 }
 
 describe('a vigil', () => {
-  it('lasts as long as each short job', async () => {
-    expect(await turnsKept(50, () => 2)).toEqual(Array(50).fill(2));
+  it('turns the event loop until the job ends, and no longer', async () => {
+    const { vigil, turns } = watch();
+    vigil.begin();
+    vigil.end();
+    vigil.begin();
+    expect(await turns(2)).toBe(2);
+    vigil.end();
+    expect(await turns(5)).toBe(0);
   });
 
-  it('is given up after a millisecond', async () => {
-    expect(await turnsKept(1, () => 100)).toEqual([4]);
+  it('is given up after a millisecond, however many jobs follow the first', async () => {
+    const { vigil, turns } = watch();
+    expect(await turns(5, () => vigil.begin())).toBe(4);
   });
 
   it('is seldom kept while jobs are slow, and again when they are short', async () => {
-    const kept = await turnsKept(1500, (job) => (job < 1000 ? 5 : 2));
+    const kept = await keptFor(1500, (job) => (job < 1000 || job === 1400 ? 5 : 2));
     expect(kept.slice(0, 1000).filter(Boolean).length).toBeLessThan(15);
-    expect(kept.slice(1300)).not.toContain(0);
+    expect(kept.slice(1300).filter((was) => !was)).toHaveLength(1);
+  });
+
+  it.skipIf(availableParallelism() < 2).each([true, false])('follows a real job if urgent: %s', async (urgent) => {
+    await threadReady('log');
+    const { turns } = watch();
+    const { promise, resolve } = new Deferred();
+    const queue = volume.createQueue('log', resolve);
+    onTestFinished(() => queue.close());
+    timers.setImmediate.mockClear();
+    queue.submit([], urgent);
+    expect(timers.setImmediate).toHaveBeenCalledTimes(urgent ? 1 : 0);
+    await promise;
+    expect(await turns(2)).toBe(0);
   });
 });
 
@@ -49,7 +87,7 @@ describe('a sync is urgent', () => {
     const { db, device } = fresh({}, { syncLatency: 5 });
     const submit = vi.spyOn(SimulatedQueue.prototype, 'submit');
     const write = async (_, writer) => {
-      for (let round = 0; round < 20; round++) await wait(db.put(padded(writer), round), device);
+      for (let round = 0; round < 20; round++) await wait(db.put(padded(writer), round), device, db);
     };
     await Promise.all(Array.from({ length: writers }, write));
     await db.close();
@@ -64,7 +102,11 @@ describe('a sync is urgent', () => {
     expect(await urgentJobs(1, (written, device) => written.then(() => device.sleep(1)))).toBe(0);
   });
 
-  it('not if commits arrive while syncs run', async () => {
-    expect(await urgentJobs(1, (_, device) => device.sleep(2.5))).toBe(0);
+  it('not if other commits arrive while each sync runs', async () => {
+    const withAnother = async (written, device, db) => {
+      await device.sleep(2);
+      await Promise.race([written, db.put('other', 0)]);
+    };
+    expect(await urgentJobs(1, withAnother)).toBe(0);
   });
 });
