@@ -33,9 +33,9 @@ export class Log implements SyncedLog {
   /** How far someone has asked the log to be synced. */
   private wanted: Lsn = 0;
   private nextTurn: Timer | undefined = undefined;
-  /** When a background sync last ended with no commit left to sync. */
-  private caughtUpAt = Number.NEGATIVE_INFINITY;
-  /** Whether a commit followed at once: a sign that the syncs set the program's pace. */
+  /** When a background sync last ended. */
+  private answeredAt = Number.NEGATIVE_INFINITY;
+  /** Whether a commit followed at once, with none waiting before it: a sign that the syncs set the program's pace. */
   private inLockstep = false;
 
   /** Starts a new log at `start`, in a new segment. */
@@ -117,7 +117,7 @@ export class Log implements SyncedLog {
   syncSoon(): void {
     this.wanted = this.writer.end;
     if (this.nextTurn !== undefined) return;
-    this.inLockstep = this.folder.volume.clock.now() - this.caughtUpAt < AT_ONCE;
+    this.inLockstep = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE;
     this.advanceSoon();
   }
 
@@ -145,7 +145,7 @@ export class Log implements SyncedLog {
     this.acknowledge();
     if (this.wanted > this.writer.syncStarted) this.advanceSoon();
     this.onSynced();
-    if (this.writer.synced === this.writer.end) this.caughtUpAt = this.folder.volume.clock.now();
+    this.answeredAt = this.folder.volume.clock.now();
   }
 
   private advance(): void {
