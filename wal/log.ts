@@ -116,6 +116,7 @@ export class Log implements SyncedLog {
   /** Syncs at the next turn of the event loop, so that all the commits of this turn share the sync. */
   syncSoon(): void {
     this.wanted = this.writer.end;
+    // Only the commit that books the turn is judged: with one booked, some other commit was waiting already.
     if (this.nextTurn !== undefined) return;
     this.inLockstep = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE;
     this.advanceSoon();

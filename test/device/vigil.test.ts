@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import * as timers from 'node:timers';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Deferred } from '../../base/deferred.js';
 import { Vigil } from '../../device/real/vigil.js';
@@ -13,8 +14,6 @@ vi.mock('node:timers', async (original) => {
 });
 
 afterEach(() => vi.restoreAllMocks());
-
-const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
 
 /** Counts the turns of the event loop that a vigil asks for, by a clock that moves 0.3 ms in each. */
 function watch() {
