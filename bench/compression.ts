@@ -13,9 +13,9 @@ import {
 } from 'node:zlib';
 import { Scratch } from '../base/bytes.js';
 import { Random } from '../base/random.js';
-import { appendImage } from '../engine/image.js';
-import { PAGE_SIZES, type PageSize } from '../engine/limits.js';
-import { LEAF_PAGE, Page } from '../engine/page.js';
+import { appendImage } from '../engine/page/image.js';
+import { PAGE_SIZES, type PageSize } from '../engine/page/limits.js';
+import { LEAF_PAGE, Page } from '../engine/page/page.js';
 import { open } from '../src/index.js';
 import { SimulatedDevice } from '../src/simulator.js';
 import { describeHardware } from './hardware.js';

@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { MIB } from '../base/bytes.js';
-import { linux } from './real/linux.js';
+import { linux } from './real/system/linux.js';
 
 /** Below this, the hints save less than loading the system calls costs. */
 const WORTH_A_HINT = 8 * MIB;

@@ -12,9 +12,9 @@ import {
   kernelRelease,
   readAdvertisement,
   trustedSupport,
-} from './real/atomic-support.js';
-import { RealFile } from './real/file.js';
-import { fileSystemType } from './real/mount-table.js';
+} from './real/files/atomic-support.js';
+import { RealFile } from './real/files/file.js';
+import { fileSystemType } from './real/files/mount-table.js';
 
 const PAGE_SIZES = [8192, 16384];
 

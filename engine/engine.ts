@@ -1,10 +1,10 @@
 import { UntornError } from '../base/error.js';
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Volume } from '../device/device.js';
-import type { Cache } from './cache.js';
+import type { Cache } from './cache/cache.js';
 import type { Progress } from './progress.js';
-import type { Snapshots } from './snapshots.js';
 import { Task } from './task.js';
+import type { Snapshots } from './transaction/snapshots.js';
 import type { WriteSide } from './write-side.js';
 
 export interface TaskControl {

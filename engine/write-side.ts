@@ -3,16 +3,16 @@ import type { Clock } from '../device/device.js';
 import { Log } from '../wal/log.js';
 import type { LogFolder } from '../wal/segment.js';
 import { removeSegmentsBefore } from '../wal/segment-supply.js';
-import type { Cache } from './cache.js';
-import { type CheckpointSettings, logSizeLimit } from './checkpoint-pace.js';
-import { Checkpointer } from './checkpointer.js';
-import { type ControlState, type ControlWriter, closedState } from './control.js';
-import { PAGE_COUNT, readMeta } from './meta.js';
-import { PageWriter } from './page-writer.js';
-import type { Protection } from './protection.js';
-import type { RedoPoints } from './redo-points.js';
-import type { Snapshots } from './snapshots.js';
-import { Transaction } from './transaction.js';
+import type { Cache } from './cache/cache.js';
+import { PageWriter } from './cache/page-writer.js';
+import { Checkpointer } from './checkpoint/checkpointer.js';
+import { type CheckpointSettings, logSizeLimit } from './checkpoint/pace.js';
+import { type ControlState, type ControlWriter, closedState } from './disk/control.js';
+import type { Protection } from './disk/protection.js';
+import type { RedoPoints } from './disk/redo-points.js';
+import { PAGE_COUNT, readMeta } from './page/meta.js';
+import type { Snapshots } from './transaction/snapshots.js';
+import { Transaction } from './transaction/transaction.js';
 
 export interface WriteSideParts {
   cache: Cache;

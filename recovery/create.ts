@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import { copyBytes } from '../base/bytes.js';
 import type { DeviceFile, OpenMode, Volume } from '../device/device.js';
 import { syncAncestors, withFile, writeFile } from '../device/files.js';
-import { CATALOG, catalogEntry, MAIN_TREE_ID, MAIN_TREE_NAME, nameKey } from '../engine/catalog.js';
-import { type ControlState, closedState, encodeControl } from '../engine/control.js';
-import { formatFreeMap } from '../engine/free-map.js';
-import type { PageSize } from '../engine/limits.js';
-import { META_END, NEXT_TREE_ID, PAGE_COUNT, STORE_ID } from '../engine/meta.js';
-import { addEntry } from '../engine/node.js';
-import { LEAF_PAGE, META_PAGE, NO_OWNER, Page } from '../engine/page.js';
+import { type ControlState, closedState, encodeControl } from '../engine/disk/control.js';
+import { formatFreeMap } from '../engine/page/free-map.js';
+import type { PageSize } from '../engine/page/limits.js';
+import { META_END, NEXT_TREE_ID, PAGE_COUNT, STORE_ID } from '../engine/page/meta.js';
+import { addEntry } from '../engine/page/node.js';
+import { LEAF_PAGE, META_PAGE, NO_OWNER, Page } from '../engine/page/page.js';
+import { CATALOG, catalogEntry, MAIN_TREE_ID, MAIN_TREE_NAME, nameKey } from '../engine/tree/catalog.js';
 import { CONTROL, CONTROL_OF_NEW_STORE, DATA } from './store-folder.js';
 
 /** The meta page, the first free map, the catalog and, if its encodings are given, the empty main tree. */

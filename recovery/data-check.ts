@@ -1,12 +1,12 @@
 /** Makes sure that the data file is the one that the control file and the log belong with. */
 import { corrupt } from '../base/error.js';
-import type { Cache } from '../engine/cache.js';
-import type { ControlState } from '../engine/control.js';
-import type { DataFile } from '../engine/data-file.js';
-import { metaField, PAGE_COUNT, readMeta, STORE_ID } from '../engine/meta.js';
-import { Page } from '../engine/page.js';
-import { pageProblem } from '../engine/page-check.js';
-import { PageError } from '../engine/page-error.js';
+import type { Cache } from '../engine/cache/cache.js';
+import type { ControlState } from '../engine/disk/control.js';
+import type { DataFile } from '../engine/disk/data-file.js';
+import { pageProblem } from '../engine/page/check.js';
+import { PageError } from '../engine/page/error.js';
+import { metaField, PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
+import { Page } from '../engine/page/page.js';
 import { goesPast } from '../wal/log-reader.js';
 import type { LogFolder } from '../wal/segment.js';
 

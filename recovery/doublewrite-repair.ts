@@ -1,10 +1,10 @@
 import type { Volume } from '../device/device.js';
 import { readFile, replaceWithFreshCopy } from '../device/files.js';
-import type { DataFile } from '../engine/data-file.js';
-import { DOUBLEWRITE_SIZE } from '../engine/doublewrite.js';
-import { Page, type PageNumber } from '../engine/page.js';
-import { pageProblem } from '../engine/page-check.js';
-import type { RedoPoints } from '../engine/redo-points.js';
+import type { DataFile } from '../engine/disk/data-file.js';
+import { DOUBLEWRITE_SIZE } from '../engine/disk/doublewrite.js';
+import type { RedoPoints } from '../engine/disk/redo-points.js';
+import { pageProblem } from '../engine/page/check.js';
+import { Page, type PageNumber } from '../engine/page/page.js';
 
 /** The newest intact copy of each page in a doublewrite file; none if there is no such file. */
 export function readDoublewrite(

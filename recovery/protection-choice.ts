@@ -2,15 +2,15 @@ import { dirname } from 'node:path';
 import { UntornError } from '../base/error.js';
 import { atomicObstacle } from '../device/atomic-limits.js';
 import type { Volume } from '../device/device.js';
-import { Doublewrite } from '../engine/doublewrite.js';
+import { Doublewrite } from '../engine/disk/doublewrite.js';
 import {
   AtomicWrites,
   FullPageWrites,
   NoProtection,
   type Protection,
   type ProtectionName,
-} from '../engine/protection.js';
-import type { RedoPoints } from '../engine/redo-points.js';
+} from '../engine/disk/protection.js';
+import type { RedoPoints } from '../engine/disk/redo-points.js';
 
 export interface ProtectionChoice {
   name: ProtectionName;

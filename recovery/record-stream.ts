@@ -1,5 +1,5 @@
 import { Scratch } from '../base/bytes.js';
-import { recordEnd } from '../engine/record.js';
+import { recordEnd } from '../engine/page/record.js';
 import type { Lsn } from '../wal/frame.js';
 
 /** Gathers the payloads of frames, which may end in mid-record, and gives out whole records. */

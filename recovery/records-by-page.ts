@@ -1,6 +1,6 @@
-import type { PageNumber } from '../engine/page.js';
-import { recordPage } from '../engine/record.js';
-import type { RedoPoints } from '../engine/redo-points.js';
+import type { RedoPoints } from '../engine/disk/redo-points.js';
+import type { PageNumber } from '../engine/page/page.js';
+import { recordPage } from '../engine/page/record.js';
 import type { RecordStream } from './record-stream.js';
 
 const DIGIT_BITS = 11;

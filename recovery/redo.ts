@@ -12,10 +12,18 @@
 import { MIB, prefetch, Scratch } from '../base/bytes.js';
 import { corrupt } from '../base/error.js';
 import { LargeMemory } from '../device/large-memory.js';
-import type { Cache } from '../engine/cache.js';
-import type { PageNumber } from '../engine/page.js';
-import { applyRecord, IMAGE, RECORD_NAMES, recordEnd, recordPage, recordType, replacesPage } from '../engine/record.js';
-import type { RedoPoints } from '../engine/redo-points.js';
+import type { Cache } from '../engine/cache/cache.js';
+import type { RedoPoints } from '../engine/disk/redo-points.js';
+import type { PageNumber } from '../engine/page/page.js';
+import {
+  applyRecord,
+  IMAGE,
+  RECORD_NAMES,
+  recordEnd,
+  recordPage,
+  recordType,
+  replacesPage,
+} from '../engine/page/record.js';
 import { type LogPosition, type Lsn, MAX_FRAME_SIZE } from '../wal/frame.js';
 import { readFrames } from '../wal/log-reader.js';
 import type { LogFolder } from '../wal/segment.js';

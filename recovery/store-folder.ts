@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { corrupt, UntornError } from '../base/error.js';
 import type { Volume } from '../device/device.js';
 import { readFile } from '../device/files.js';
-import { CONTROL_FILE_SIZE, type Control, decodeControl, looksLikeControl } from '../engine/control.js';
-import { PAGE_SIZES, type PageSize } from '../engine/limits.js';
-import { metaField, STORE_ID } from '../engine/meta.js';
-import { META_PAGE, Page } from '../engine/page.js';
-import { pageProblem } from '../engine/page-check.js';
+import { CONTROL_FILE_SIZE, type Control, decodeControl, looksLikeControl } from '../engine/disk/control.js';
+import { pageProblem } from '../engine/page/check.js';
+import { PAGE_SIZES, type PageSize } from '../engine/page/limits.js';
+import { metaField, STORE_ID } from '../engine/page/meta.js';
+import { META_PAGE, Page } from '../engine/page/page.js';
 
 export const DATA = 'data';
 export const CONTROL = 'control';

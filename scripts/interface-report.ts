@@ -6,7 +6,7 @@ import { extractInterface } from './build/declarations.js';
 import { type BuiltFile, DIST, REPORTS, ROOT } from './layout.js';
 
 function helpOf(...command: string[]): string {
-  return execFileSync(process.execPath, [join(DIST, 'src/cli/main.js'), ...command, '--help'], { encoding: 'utf8' });
+  return execFileSync(process.execPath, [join(DIST, 'cli/main.js'), ...command, '--help'], { encoding: 'utf8' });
 }
 
 /** The left-hand column of a help text. Descriptions are no part of the interface. */

@@ -3,7 +3,7 @@ import { Deferred } from '../base/deferred.js';
 import { invalidArgument, UntornError } from '../base/error.js';
 import type { Timer } from '../device/device.js';
 import type { Engine } from '../engine/engine.js';
-import type { Transaction } from '../engine/transaction.js';
+import type { Transaction } from '../engine/transaction/transaction.js';
 import type { WriteSide } from '../engine/write-side.js';
 import { wrongArgument } from './arguments.js';
 import type { Gate } from './range-iterator.js';

@@ -1,5 +1,5 @@
-import { findTree, MAIN_TREE_NAME } from '../engine/catalog.js';
-import type { TreeRoot } from '../engine/descent.js';
+import { findTree, MAIN_TREE_NAME } from '../engine/tree/catalog.js';
+import type { TreeRoot } from '../engine/tree/descent.js';
 import { openEngine } from '../recovery/open-engine.js';
 import { folderPath } from './arguments.js';
 import { agreedEncodings, encodingsOf } from './encodings/encodings.js';

@@ -1,9 +1,9 @@
 import { KIB, MIB } from '../base/bytes.js';
 import type { Device } from '../device/device.js';
 import { fileSystem } from '../device/real/file-system.js';
+import { PROTECTION_NAMES } from '../engine/disk/protection.js';
 import type { TaskControl } from '../engine/engine.js';
-import { MAX_STRIPES, PAGE_SIZES } from '../engine/limits.js';
-import { PROTECTION_NAMES } from '../engine/protection.js';
+import { MAX_STRIPES, PAGE_SIZES } from '../engine/page/limits.js';
 import type { EngineSettings } from '../recovery/open-engine.js';
 import { fieldsOf, flag, oneOf, wholeNumber, wrongArgument } from './arguments.js';
 import { encodingsTag, KEY_ENCODINGS, VALUE_ENCODINGS } from './encodings/encodings.js';

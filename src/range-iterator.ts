@@ -1,5 +1,5 @@
-import { type Cursor, MANY } from '../engine/cursor.js';
-import type { Page } from '../engine/page.js';
+import type { Page } from '../engine/page/page.js';
+import { type Cursor, MANY } from '../engine/tree/cursor.js';
 import type { TreeCoding } from './encodings/tree-coding.js';
 import { TextBatch } from './text-batch.js';
 

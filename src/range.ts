@@ -1,5 +1,5 @@
 import type { Scratch } from '../base/bytes.js';
-import { extended, type KeyRange, pastPrefix } from '../engine/key-range.js';
+import { extended, type KeyRange, pastPrefix } from '../engine/tree/key-range.js';
 import { fieldsOf, flag, wholeNumber } from './arguments.js';
 import type { TreeCoding } from './encodings/tree-coding.js';
 

@@ -1,5 +1,5 @@
 import { UntornError } from '../base/error.js';
-import type { FrozenView } from '../engine/snapshots.js';
+import type { FrozenView } from '../engine/transaction/snapshots.js';
 import type { Commits } from './commits.js';
 import type { Gate } from './range-iterator.js';
 import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './tree-reader.js';

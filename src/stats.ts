@@ -1,4 +1,4 @@
-import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/meta.js';
+import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/page/meta.js';
 import type { OpenedEngine } from '../recovery/open-engine.js';
 import type { Stats } from './types.js';
 

@@ -1,9 +1,9 @@
-import { createTree, dropTree, findTree } from '../engine/catalog.js';
-import { compact } from '../engine/compactor.js';
 import type { Task } from '../engine/task.js';
-import { measureTrees, type TreeStats, type VerifyReport, verify } from '../engine/verifier.js';
-import { backup } from '../recovery/backup.js';
+import { createTree, dropTree, findTree } from '../engine/tree/catalog.js';
 import type { OpenedEngine } from '../recovery/open-engine.js';
+import { backup } from '../upkeep/backup.js';
+import { compact } from '../upkeep/compaction.js';
+import { measureTrees, type TreeStats, type VerifyReport, verify } from '../upkeep/verifier.js';
 import { folderPath } from './arguments.js';
 import { Commits } from './commits.js';
 import { encodingsTag } from './encodings/encodings.js';

@@ -1,11 +1,11 @@
 import { Scratch } from '../base/bytes.js';
 import { UntornError } from '../base/error.js';
-import { findTree, listTrees, MAIN_TREE_NAME } from '../engine/catalog.js';
-import { Cursor, countRange } from '../engine/cursor.js';
-import { descend, type TreeRoot } from '../engine/descent.js';
-import { maxKeySize } from '../engine/limits.js';
-import { search } from '../engine/node.js';
-import type { PageSource } from '../engine/page.js';
+import { maxKeySize } from '../engine/page/limits.js';
+import { search } from '../engine/page/node.js';
+import type { PageSource } from '../engine/page/page.js';
+import { findTree, listTrees, MAIN_TREE_NAME } from '../engine/tree/catalog.js';
+import { Cursor, countRange } from '../engine/tree/cursor.js';
+import { descend, type TreeRoot } from '../engine/tree/descent.js';
 import { wrongArgument } from './arguments.js';
 import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from './encodings/encodings.js';
 import { TreeCoding } from './encodings/tree-coding.js';

@@ -1,11 +1,11 @@
 import { MIB, Scratch } from '../base/bytes.js';
 import { invalidArgument } from '../base/error.js';
-import { createTree } from '../engine/catalog.js';
-import { Cursor } from '../engine/cursor.js';
-import { extended, type KeyRange } from '../engine/key-range.js';
-import type { Transaction } from '../engine/transaction.js';
-import { deleteKey, deleteRange } from '../engine/tree-delete.js';
-import { put } from '../engine/tree-insert.js';
+import type { Transaction } from '../engine/transaction/transaction.js';
+import { createTree } from '../engine/tree/catalog.js';
+import { Cursor } from '../engine/tree/cursor.js';
+import { deleteKey, deleteRange } from '../engine/tree/delete.js';
+import { put } from '../engine/tree/insert.js';
+import { extended, type KeyRange } from '../engine/tree/key-range.js';
 import { wrongArgument } from './arguments.js';
 import type { Commits } from './commits.js';
 import { encodingsTag } from './encodings/encodings.js';

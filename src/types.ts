@@ -1,8 +1,8 @@
 import type { Device } from '../device/device.js';
+import type { ProtectionName } from '../engine/disk/protection.js';
 import type { Progress } from '../engine/progress.js';
-import type { ProtectionName } from '../engine/protection.js';
-import type { TreeStats, VerifyReport } from '../engine/verifier.js';
 import type { RecoveryStats } from '../recovery/redo.js';
+import type { TreeStats, VerifyReport } from '../upkeep/verifier.js';
 
 export type KeyEncoding = 'utf8' | 'binary' | 'ordered';
 export type ValueEncoding = 'msgpack' | 'utf8' | 'json' | 'binary';

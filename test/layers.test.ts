@@ -3,7 +3,7 @@ import { dirname, join, relative, resolve, sep } from 'node:path';
 import { expect, it } from 'vitest';
 
 const ROOT = resolve(import.meta.dirname, '..');
-const LAYERS = ['bench', 'src', 'recovery', 'engine', 'wal', 'device', 'base'];
+const LAYERS = ['bench', 'cli', 'src', 'upkeep', 'recovery', 'engine', 'wal', 'device', 'base'];
 
 const imports = LAYERS.flatMap((layer) =>
   readdirSync(join(ROOT, layer), { recursive: true })
@@ -24,5 +24,7 @@ it('imports point down the list of folders only', () => {
 
 it('below src/, only device/ touches the file system', () => {
   const layers = imports.filter(({ target }) => /^(node:)?fs\b/.test(target)).map(({ layer }) => layer);
-  expect(new Set(layers.filter((layer) => layer !== 'src' && layer !== 'bench'))).toEqual(new Set(['device']));
+  expect(new Set(layers.filter((layer) => layer !== 'src' && layer !== 'cli' && layer !== 'bench'))).toEqual(
+    new Set(['device']),
+  );
 });

@@ -1,5 +1,5 @@
 // Runs one variant's load on real files, reports, and goes on writing until it is killed.
-import { systemClock } from '../../device/real/clock.js';
+import { systemClock } from '../../device/real/system/clock.js';
 import { open } from '../../src/index.js';
 import { Load } from './load.js';
 import type { Measurement } from './meter.js';

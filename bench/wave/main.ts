@@ -1,9 +1,9 @@
 // `npm run bench:wave`. Progress goes to standard error and the report to standard output.
 import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
-import { FAILED, WRONG_USAGE, watchOutput } from '../../src/cli/failure.js';
-import { notify, print, printJson } from '../../src/cli/output.js';
-import { withProgress } from '../../src/cli/progress.js';
+import { FAILED, WRONG_USAGE, watchOutput } from '../../cli/failure.js';
+import { notify, print, printJson } from '../../cli/output.js';
+import { withProgress } from '../../cli/progress.js';
 import { benchmark, type Report } from './benchmark.js';
 import { type Options, parseOptions } from './options.js';
 import { formatReport } from './report.js';

@@ -2,8 +2,8 @@ import { statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { MAX_STRIPES } from '../../engine/limits.js';
-import { pageSizeOption } from '../../src/cli/options.js';
+import { pageSizeOption } from '../../cli/options.js';
+import { MAX_STRIPES } from '../../engine/page/limits.js';
 import { numberBetween, someOf } from '../arguments.js';
 import { DEVICES, type DeviceName, KEY_PATTERNS, type Settings, VARIANTS } from './settings.js';
 

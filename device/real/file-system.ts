@@ -1,13 +1,13 @@
 import { mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
 import type { Device, Volume } from '../device.js';
 import { ioError, systemCode } from '../io-error.js';
-import { atomicWriteSupport } from './atomic-support.js';
-import { systemClock } from './clock.js';
-import { RealFile } from './file.js';
-import { lockFile } from './lock.js';
-import { performHere } from './operation-error.js';
-import { RealQueue } from './queue.js';
-import { allocateShared, freeShared } from './shared-memory.js';
+import { atomicWriteSupport } from './files/atomic-support.js';
+import { RealFile } from './files/file.js';
+import { performHere } from './files/operation-error.js';
+import { lockFile } from './locks/lock.js';
+import { systemClock } from './system/clock.js';
+import { RealQueue } from './threads/queue.js';
+import { allocateShared, freeShared } from './threads/shared-memory.js';
 
 const volume: Volume = {
   clock: systemClock,

@@ -1,5 +1,5 @@
-import { BLOCK_SIZE, blockOf } from './sparse-bytes.js';
-import type { StoredFile } from './stored-file.js';
+import { BLOCK_SIZE, blockOf } from './disk/sparse-bytes.js';
+import type { StoredFile } from './disk/stored-file.js';
 
 /** A file's dirty bytes start to drain in the background once there are this many. */
 const WRITE_BACK_THRESHOLD = 16 * 1024 * 1024;

@@ -1,14 +1,14 @@
 import { UntornError } from '../../base/error.js';
 import type { Random } from '../../base/random.js';
 import { ioError } from '../io-error.js';
-import { type Aftermath, CutReport } from './cut-report.js';
+import { type Aftermath, CutReport } from './disk/cut-report.js';
+import { type Entry, Folder } from './disk/folder.js';
+import type { StoredFile } from './disk/stored-file.js';
+import { type ChosenFates, Tearing } from './disk/tearing.js';
 import { DiskTiming } from './disk-timing.js';
-import { type Entry, Folder } from './folder.js';
 import { check, type Settings } from './options.js';
 import { namesOf } from './path.js';
 import { Scheduler } from './scheduler.js';
-import type { StoredFile } from './stored-file.js';
-import { type ChosenFates, Tearing } from './tearing.js';
 
 export type Fault = 'power-cut' | 'process-crash' | 'EIO' | 'ENOSPC';
 

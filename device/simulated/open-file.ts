@@ -1,10 +1,10 @@
 import type { DeviceFile, OpenMode } from '../device.js';
 import { readFully, writeFully } from '../transfer.js';
 import type { Connection, Underway } from './connection.js';
+import { BLOCK_SIZE, blockOf } from './disk/sparse-bytes.js';
+import type { StoredFile } from './disk/stored-file.js';
 import { type Machine, systemError } from './machine.js';
 import { isPowerOfTwo } from './options.js';
-import { BLOCK_SIZE, blockOf } from './sparse-bytes.js';
-import type { StoredFile } from './stored-file.js';
 
 /** A handle on a simulated file. Queues call the `begin` methods, and do their own waiting. */
 export class OpenFile implements DeviceFile {

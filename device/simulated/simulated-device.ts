@@ -1,8 +1,10 @@
 import { Random } from '../../base/random.js';
 import type { Clock, Device, Volume } from '../device.js';
 import { Connection } from './connection.js';
-import type { CutReport } from './cut-report.js';
-import { Folder } from './folder.js';
+import type { CutReport } from './disk/cut-report.js';
+import { Folder } from './disk/folder.js';
+import { StoredFile } from './disk/stored-file.js';
+import type { ChosenFates, SectorState } from './disk/tearing.js';
 import { type Counters, checkFault, type DeviceOperation, type Fault, Machine } from './machine.js';
 import {
   check,
@@ -14,8 +16,6 @@ import {
   type SimulatedDeviceOptions,
 } from './options.js';
 import { canonicalPath, namesOf } from './path.js';
-import { StoredFile } from './stored-file.js';
-import type { ChosenFates, SectorState } from './tearing.js';
 import { SimulatedVolume } from './volume.js';
 
 export interface PowerCutOptions {

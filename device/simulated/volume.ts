@@ -12,11 +12,11 @@ import type {
   Volume,
 } from '../device.js';
 import type { Connection, Underway } from './connection.js';
-import { Folder } from './folder.js';
+import { Folder } from './disk/folder.js';
+import { StoredFile } from './disk/stored-file.js';
 import { type Machine, systemError } from './machine.js';
 import { OpenFile } from './open-file.js';
 import { SimulatedQueue } from './queue.js';
-import { StoredFile } from './stored-file.js';
 
 const EXCLUSIVE = -1;
 const DEAD_TIMER: Timer = { cancel: () => {} };

@@ -25,7 +25,7 @@ const libraryInOneChunk: Plugin = {
   setup(bundler) {
     const library = JSON.stringify(join(ROOT, 'src/index.ts'));
     bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      if (!['simulator.ts', 'level.ts', 'keyv.ts', 'cli'].some((part) => path.startsWith(join(ROOT, 'src', part))))
+      if (!['src/simulator.ts', 'src/level.ts', 'src/keyv.ts', 'cli'].some((part) => path.startsWith(join(ROOT, part))))
         return undefined;
       return { contents: `${await readFile(path, 'utf8')}\nimport ${library};\n`, loader: 'ts' };
     });
@@ -58,13 +58,13 @@ export async function bundle(): Promise<BuiltFile[]> {
   const results = await Promise.all([
     build({
       ...COMMON,
-      entryPoints: [...Object.values(ENTRY_POINTS), 'src/cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
+      entryPoints: [...Object.values(ENTRY_POINTS), 'cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
       splitting: true,
       chunkNames: 'src/[name]-[hash]',
       plugins: [libraryInOneChunk],
     }),
     // The library's chunk starts the I/O thread from the file beside it.
-    build({ ...COMMON, entryPoints: [{ in: 'device/real/worker.js', out: 'src/worker' }] }),
+    build({ ...COMMON, entryPoints: [{ in: 'device/real/threads/worker.js', out: 'src/worker' }] }),
   ]);
   const modules = results.flatMap((result) =>
     result.outputFiles.map(({ path, text }) => ({ path, text: withoutBuiltinImports(restoreConstants(text)) })),

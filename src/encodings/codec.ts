@@ -1,5 +1,5 @@
 import type { Scratch } from '../../base/bytes.js';
-import type { KeyRange } from '../../engine/key-range.js';
+import type { KeyRange } from '../../engine/tree/key-range.js';
 
 export interface Codec {
   /** Returns how many bytes the encoding takes. If that is at most `limit`, they are in `target`. */

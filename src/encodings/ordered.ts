@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { Scratch } from '../../base/bytes.js';
 import { invalidArgument } from '../../base/error.js';
-import { extended } from '../../engine/key-range.js';
+import { extended } from '../../engine/tree/key-range.js';
 import { wrongArgument } from '../arguments.js';
 import type { KeyCodec } from './codec.js';
 import { loneSurrogate } from './text.js';

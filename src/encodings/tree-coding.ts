@@ -1,10 +1,10 @@
 import { Scratch } from '../../base/bytes.js';
 import { invalidArgument, messageOf, UntornError } from '../../base/error.js';
-import { MAX_VALUE_SIZE, maxKeySize } from '../../engine/limits.js';
-import { OVERFLOW_BIT, valueAt, valueField } from '../../engine/node.js';
-import { chainOf, readOverflow } from '../../engine/overflow.js';
-import type { Page, PageSource } from '../../engine/page.js';
-import { PageError } from '../../engine/page-error.js';
+import { PageError } from '../../engine/page/error.js';
+import { MAX_VALUE_SIZE, maxKeySize } from '../../engine/page/limits.js';
+import { OVERFLOW_BIT, valueAt, valueField } from '../../engine/page/node.js';
+import type { Page, PageSource } from '../../engine/page/page.js';
+import { chainOf, readOverflow } from '../../engine/tree/overflow.js';
 import type { Codec, KeyCodec } from './codec.js';
 import { type Encodings, KEY_CODECS, VALUE_CODECS } from './encodings.js';
 

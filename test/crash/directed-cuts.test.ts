@@ -1,7 +1,7 @@
 /** Cuts at the one moment, and with the one outcome, that a rule exists for. Chance would seldom find them. */
 import { describe, expect, it } from 'vitest';
 import { KIB, MIB } from '../../base/bytes.js';
-import type { ProtectionName } from '../../engine/protection.js';
+import type { ProtectionName } from '../../engine/disk/protection.js';
 import type { PowerCutOptions } from '../../src/simulator.js';
 import { MAIN } from './contents.js';
 import { filledStore, fixedWrites, settingsFor } from './sweep.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { PROTECTION_NAMES, type ProtectionName } from '../../engine/protection.js';
+import { PROTECTION_NAMES, type ProtectionName } from '../../engine/disk/protection.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { MAIN } from './contents.js';
 import { filledStore, fixedWrites, newTrial, settingsFor, sweep } from './sweep.js';

@@ -8,13 +8,25 @@ import { fileURLToPath } from 'node:url';
 import { Argument, Command } from 'commander';
 import type { JsonTestResults } from 'vitest/reporters';
 import { messageOf } from '../../base/error.js';
-import { formatCount } from '../../src/cli/format.js';
-import { notify, print } from '../../src/cli/output.js';
+import { formatCount } from '../../cli/format.js';
+import { notify, print } from '../../cli/output.js';
 import { MUTATIONS, type Mutation } from './mutations.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const TESTS = 'test/crash';
-const COPIED = ['base', 'device', 'wal', 'engine', 'recovery', 'src', TESTS, 'package.json', 'tsconfig.json'];
+const COPIED = [
+  'base',
+  'device',
+  'wal',
+  'engine',
+  'recovery',
+  'upkeep',
+  'src',
+  'cli',
+  TESTS,
+  'package.json',
+  'tsconfig.json',
+];
 const RUN_TIMEOUT = 180_000;
 
 /** The new text of each file that the mutation changes. */

@@ -53,7 +53,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 2,
     broken: 'Page writes do not wait for the log',
-    edits: [['engine/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)']],
+    edits: [['engine/cache/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)']],
     test: cuts('finds no evicted page ahead of the log'),
   },
   {
@@ -79,11 +79,11 @@ export const MUTATIONS: Mutation[] = [
     broken: 'Eviction writes the pages of an open transaction',
     edits: [
       [
-        'engine/eviction.ts',
+        'engine/cache/eviction.ts',
         'continue;\n      if (this.isWanted(frame)) {',
         'if (!frame?.dirty) continue;\n      if (this.isWanted(frame)) {',
       ],
-      ['engine/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)'],
+      ['engine/cache/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)'],
     ],
     test: rules('writes nothing, even when it is larger than the cache'),
   },
@@ -102,7 +102,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 3,
     broken: 'A rollback keeps its records',
-    edits: [['engine/transaction.ts', 'this.records.length = mark.records;', '']],
+    edits: [['engine/transaction/transaction.ts', 'this.records.length = mark.records;', '']],
     test: NO_TRACE,
   },
   {
@@ -110,7 +110,7 @@ export const MUTATIONS: Mutation[] = [
     broken: 'A link is changed without a record',
     edits: [
       [
-        'engine/transaction.ts',
+        'engine/transaction/transaction.ts',
         'appendLink(this.records, frame.holds, link);',
         'frame.link = link; frame.dirty = true; return;',
       ],
@@ -120,25 +120,31 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 4,
     broken: 'A leaf that was being filled gets no record at the commit',
-    edits: [['engine/transaction.ts', 'release(): void {\n    this.endFilling();', 'release(): void {']],
+    edits: [['engine/transaction/transaction.ts', 'release(): void {\n    this.endFilling();', 'release(): void {']],
     test: cuts('keeps the keys that a transaction added in order'),
   },
   {
     invariant: 4,
     broken: 'A rollback does not restore the bytes',
-    edits: [['engine/savepoints.ts', 'frame.bytes.set(copy.bytes)', 'frame.lsn = copy.lsn']],
+    edits: [['engine/transaction/savepoints.ts', 'frame.bytes.set(copy.bytes)', 'frame.lsn = copy.lsn']],
     test: NO_TRACE,
   },
   {
     invariant: 4,
     broken: 'A rollback does not restore the LSN',
-    edits: [['engine/savepoints.ts', 'frame.bytes.set(copy.bytes)', 'frame.bytes.set(copy.bytes.subarray(16), 16)']],
+    edits: [
+      [
+        'engine/transaction/savepoints.ts',
+        'frame.bytes.set(copy.bytes)',
+        'frame.bytes.set(copy.bytes.subarray(16), 16)',
+      ],
+    ],
     test: NO_TRACE,
   },
   {
     invariant: 4,
     broken: 'A rollback does not restore the dirty flag',
-    edits: [['engine/savepoints.ts', 'frame.dirty = dirty;', '']],
+    edits: [['engine/transaction/savepoints.ts', 'frame.dirty = dirty;', '']],
     test: NO_TRACE,
   },
   {
@@ -146,7 +152,7 @@ export const MUTATIONS: Mutation[] = [
     broken: "An insert depends on the record's place in its buffer",
     edits: [
       [
-        'engine/record.ts',
+        'engine/page/record.ts',
         '!fitsInGap(page, view, keyAt, length, field)',
         '(body < 8 || !fitsInGap(page, view, keyAt, length, field))',
       ],
@@ -156,19 +162,19 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 5,
     broken: 'A compressed image needs a dictionary that is not in it',
-    edits: [['engine/image.ts', 'level: 1', 'level: 1, dictionary: page.bytes']],
+    edits: [['engine/page/image.ts', 'level: 1', 'level: 1, dictionary: page.bytes']],
     test: replay('with compressed images'),
   },
   {
     invariant: 6,
     broken: 'No image is logged',
-    edits: [['engine/protection.ts', 'return lastChange <= this.redoPoints.of(page);', 'return false;']],
+    edits: [['engine/disk/protection.ts', 'return lastChange <= this.redoPoints.of(page);', 'return false;']],
     test: TORN_CHECKPOINT,
   },
   {
     invariant: 6,
     broken: 'A page last changed exactly at its redo point gets no image',
-    edits: [['engine/protection.ts', 'lastChange <= this', 'lastChange < this']],
+    edits: [['engine/disk/protection.ts', 'lastChange <= this', 'lastChange < this']],
     test: TORN_CHECKPOINT,
   },
   {
@@ -180,21 +186,21 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 7,
     broken: 'A redo point is recorded without a sync of the data file',
-    edits: [['engine/checkpointer.ts', "{ kind: 'sync', file: cache.data.file }, ", '']],
+    edits: [['engine/checkpoint/checkpointer.ts', "{ kind: 'sync', file: cache.data.file }, ", '']],
     test: cuts('keeps what a checkpoint wrote'),
   },
   {
     invariant: 7,
     broken: 'A checkpoint leaves out some dirty pages',
-    edits: [['engine/checkpointer.ts', 'page > 0 &&', 'page > 4 &&']],
+    edits: [['engine/checkpoint/checkpointer.ts', 'page > 0 &&', 'page > 4 &&']],
     test: cuts('keeps what a checkpoint wrote'),
   },
   {
     invariant: 7,
     broken: 'A redo point is recorded before the log is synced up to it',
     edits: [
-      ['engine/checkpointer.ts', 'updateJob(this.state)], lsn)', 'updateJob(this.state)], 0)'],
-      ['engine/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)'],
+      ['engine/checkpoint/checkpointer.ts', 'updateJob(this.state)], lsn)', 'updateJob(this.state)], 0)'],
+      ['engine/cache/page-writer.ts', 'this.enqueue(job, newestChange)', 'this.enqueue(job, 0)'],
     ],
     test: cuts('finds no redo point ahead of the log'),
   },
@@ -209,7 +215,7 @@ export const MUTATIONS: Mutation[] = [
     broken: 'Log is freed behind the newest redo point, not the oldest',
     edits: [
       [
-        'engine/checkpointer.ts',
+        'engine/checkpoint/checkpointer.ts',
         'Math.min(oldest.segment,',
         'Math.min(Math.max(...this.recorded.map((mark) => mark.position.segment)),',
       ],
@@ -219,33 +225,33 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 8,
     broken: 'Only one control copy gets the redo points',
-    edits: [['engine/control.ts', 'return order.flatMap(', 'return order.slice(0, 1).flatMap(']],
+    edits: [['engine/disk/control.ts', 'return order.flatMap(', 'return order.slice(0, 1).flatMap(']],
     test: cuts('whichever control copy is then damaged'),
   },
   {
     invariant: 8,
     broken: 'The control copies are written with no sync between',
     edits: [
-      ['engine/control.ts', "{ kind: 'sync', file },", "...(copy === order[1] ? [{ kind: 'sync', file }] : []),"],
+      ['engine/disk/control.ts', "{ kind: 'sync', file },", "...(copy === order[1] ? [{ kind: 'sync', file }] : []),"],
     ],
     test: cuts('spares one control copy'),
   },
   {
     invariant: 8,
     broken: 'Log that a backup needs is freed',
-    edits: [['engine/checkpointer.ts', '(hold) => hold.segment', '() => Infinity']],
+    edits: [['engine/checkpoint/checkpointer.ts', '(hold) => hold.segment', '() => Infinity']],
     test: rules('keeps its log through checkpoints'),
   },
   {
     invariant: 9,
     broken: "A page's checksum is not checked",
-    edits: [['engine/page-check.ts', 'computed !== page.checksum', 'false']],
+    edits: [['engine/page/check.ts', 'computed !== page.checksum', 'false']],
     test: rules('in a value in a page'),
   },
   {
     invariant: 9,
     broken: "A page's number is not checked",
-    edits: [['engine/page-check.ts', 'page.number !== number', 'false']],
+    edits: [['engine/page/check.ts', 'page.number !== number', 'false']],
     test: rules('in the place of a page'),
   },
   {
@@ -263,7 +269,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 9,
     broken: "The control file's checksum is not checked",
-    edits: [['engine/control.ts', 'copy.readUInt32LE(CHECKSUM) === crc32(copy, MAGIC, COPY_SIZE, 0)', 'true']],
+    edits: [['engine/disk/control.ts', 'copy.readUInt32LE(CHECKSUM) === crc32(copy, MAGIC, COPY_SIZE, 0)', 'true']],
     test: rules('in both control copies'),
   },
   {
@@ -311,13 +317,13 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 11,
     broken: 'The doublewrite file is not synced before the write in place',
-    edits: [['engine/doublewrite.ts', "{ kind: 'sync', file: this.file },", '']],
+    edits: [['engine/disk/doublewrite.ts', "{ kind: 'sync', file: this.file },", '']],
     test: cuts('is repaired in a recovery from a log without images'),
   },
   {
     invariant: 11,
     broken: 'A doublewrite slot is reused before its page is synced',
-    edits: [['engine/doublewrite.ts', "job.push({ kind: 'sync', file: batch.data });", '']],
+    edits: [['engine/disk/doublewrite.ts', "job.push({ kind: 'sync', file: batch.data });", '']],
     test: cuts('is repaired once the doublewrite file has been filled and reused'),
   },
   {
@@ -341,7 +347,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 12,
     broken: "The doublewrite file's name is not synced",
-    edits: [['engine/doublewrite.ts', 'volume.syncFolder(dirname(path));', '']],
+    edits: [['engine/disk/doublewrite.ts', 'volume.syncFolder(dirname(path));', '']],
     test: cuts('is repaired from a doublewrite file that was just made'),
   },
   {
@@ -353,19 +359,19 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 13,
     broken: 'The file shrinks before every redo point has passed',
-    edits: [['engine/checkpointer.ts', 'this.trimmedAt > oldest.lsn', 'false']],
+    edits: [['engine/checkpoint/checkpointer.ts', 'this.trimmedAt > oldest.lsn', 'false']],
     test: cuts('finds every page that redo reads'),
   },
   {
     invariant: 13,
     broken: 'The file shrinks under a snapshot',
-    edits: [['engine/checkpointer.ts', 'Math.max(most, view.pageCount)', 'most']],
+    edits: [['engine/checkpoint/checkpointer.ts', 'Math.max(most, view.pageCount)', 'most']],
     test: rules('leaves a snapshot the end of the file'),
   },
   {
     invariant: 13,
     broken: 'The file shrinks under a backup',
-    edits: [['engine/checkpointer.ts', 'this.holds.size > 0', 'false']],
+    edits: [['engine/checkpoint/checkpointer.ts', 'this.holds.size > 0', 'false']],
     test: rules('leaves a running backup the end of the file'),
   },
   {

@@ -1,10 +1,10 @@
 import { describe, expect, it, vi } from 'vitest';
 import { KIB } from '../../base/bytes.js';
 import { Random } from '../../base/random.js';
-import { decodeControl } from '../../engine/control.js';
-import { DEFLATE } from '../../engine/image.js';
-import { Page } from '../../engine/page.js';
-import * as record from '../../engine/record.js';
+import { decodeControl } from '../../engine/disk/control.js';
+import { DEFLATE } from '../../engine/page/image.js';
+import { Page } from '../../engine/page/page.js';
+import * as record from '../../engine/page/record.js';
 import { RecordStream } from '../../recovery/record-stream.js';
 import { logFolderOf } from '../../recovery/recover.js';
 import { open } from '../../src/index.js';
@@ -18,7 +18,7 @@ import { type TextStore, WriteSource } from './writes.js';
 /** Each page as normal running left it after a record, by the record's LSN. */
 const originals = vi.hoisted(() => ({ recording: false, pages: new Map<number, Buffer>() }));
 
-vi.mock('../../engine/record.js', async (importOriginal) => {
+vi.mock('../../engine/page/record.js', async (importOriginal) => {
   const real = await importOriginal<typeof record>();
   const applyRecord: typeof real.applyRecord = (page, records, at, lsn) => {
     const fits = real.applyRecord(page, records, at, lsn);

@@ -1,7 +1,7 @@
 /** The parts of the invariants that show without a power cut: in what is written, kept or refused. */
 import { describe, expect, it } from 'vitest';
 import { KIB, MIB } from '../../base/bytes.js';
-import { decodeControl } from '../../engine/control.js';
+import { decodeControl } from '../../engine/disk/control.js';
 import { open } from '../../src/index.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { ENCODINGS, readContents } from './contents.js';

@@ -1,8 +1,8 @@
 /** The exhaustive tester: the same short run, again and again, with a mishap at each of its operations in turn. */
 import { KIB, MIB } from '../../base/bytes.js';
 import { Random } from '../../base/random.js';
-import type { PageSize } from '../../engine/limits.js';
-import type { ProtectionName } from '../../engine/protection.js';
+import type { ProtectionName } from '../../engine/disk/protection.js';
+import type { PageSize } from '../../engine/page/limits.js';
 import { nvme, SimulatedDevice } from '../../src/simulator.js';
 import { type Aim, type Mishap, skip } from './trap.js';
 import { type Script, type Settings, Trial } from './trial.js';

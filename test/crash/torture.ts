@@ -2,9 +2,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { formatCount, formatNumber, formatTable } from '../../src/cli/format.js';
-import { notify, print } from '../../src/cli/output.js';
-import { type ReportProgress, withProgress } from '../../src/cli/progress.js';
+import { formatCount, formatNumber, formatTable } from '../../cli/format.js';
+import { notify, print } from '../../cli/output.js';
+import { type ReportProgress, withProgress } from '../../cli/progress.js';
 import { MODES, type Mode, replayCommand } from './life.js';
 import { addTo, CUTS, RECOVERY_CUTS, type Tally, TEARING_CUTS } from './tally.js';
 import type { Order, Outcome } from './torture-job.js';

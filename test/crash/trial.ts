@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { hasCode } from '../../base/error.js';
-import type { PageSize } from '../../engine/limits.js';
+import type { PageSize } from '../../engine/page/limits.js';
 import { open } from '../../src/index.js';
 import type { DeviceOperation, SimulatedDevice } from '../../src/simulator.js';
 import type { OpenOptions } from '../../src/types.js';

@@ -1,6 +1,6 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { Linger } from '../../device/real/linger.js';
-import { createState, SENT } from '../../device/real/protocol.js';
+import { Linger } from '../../device/real/threads/linger.js';
+import { createState, SENT } from '../../device/real/threads/protocol.js';
 
 afterEach(() => vi.restoreAllMocks());
 

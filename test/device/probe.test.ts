@@ -2,8 +2,8 @@ import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'n
 import { release } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { addProbeCommand } from '../../cli/commands/probe.js';
 import { probe } from '../../device/probe.js';
-import { addProbeCommand } from '../../src/cli/commands/probe.js';
 import { runCommand } from '../cli/run-command.js';
 import { mountForTest } from '../support/mounts.js';
 import { scratchFolder } from '../support/real-device.js';

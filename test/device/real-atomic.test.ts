@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, type TestContext } from 'vitest';
-import { trustedSupport } from '../../device/real/atomic-support.js';
+import { trustedSupport } from '../../device/real/files/atomic-support.js';
 import { type MountKind, mountForTest } from '../support/mounts.js';
 import { installDevice, printed, skipWithoutStrace, threadReady, volume, writing } from '../support/real-device.js';
 
@@ -85,11 +85,14 @@ describe('atomic writes on XFS', () => {
         if (!isMainThread) volume.open(here('loading'), 'create');
         return dlopen(...args);
       };
-      await import('./device/real/watched-worker.js');`,
+      await import('./device/real/threads/watched-worker.js');`,
       'watcher.js',
     );
-    renameSync(join(device.folder, 'device/real/worker.js'), join(device.folder, 'device/real/watched-worker.js'));
-    writeFileSync(join(device.folder, 'device/real/worker.js'), `import '../../watcher.js';`);
+    renameSync(
+      join(device.folder, 'device/real/threads/worker.js'),
+      join(device.folder, 'device/real/threads/watched-worker.js'),
+    );
+    writeFileSync(join(device.folder, 'device/real/threads/worker.js'), `import '../../../watcher.js';`);
     for (const condition of [`volume.list(here('loading')) === undefined`, `file.size() === 0`]) {
       const result = device.run(`
         const file = volume.open(${JSON.stringify(path)}, 'atomic');

@@ -120,7 +120,7 @@ describe('a process that uses queues', () => {
 
   it('goes on, silently, when the file of the I/O thread is missing', () => {
     const device = installDevice();
-    rmSync(join(device.folder, 'device/real/worker.js'));
+    rmSync(join(device.folder, 'device/real/threads/worker.js'));
     expect(device.run(SUBMIT_TWICE)).toEqual(printed('10 false'));
   });
 
@@ -138,7 +138,7 @@ describe('a process that uses queues', () => {
     const dying = 'export function perform() { process.exit(1); }';
     const result = device.run(`
       import { writeFileSync } from 'node:fs';
-      writeFileSync(here('device/real/operations.js'), ${JSON.stringify(dying)});
+      writeFileSync(here('device/real/files/operations.js'), ${JSON.stringify(dying)});
       await threadReady('data');
       const queue = volume.createQueue('data', () => console.log(codeOf(() => queue.completed())));
       queue.submit([{ kind: 'syncFolder', path: here('') }]);

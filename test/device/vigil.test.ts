@@ -3,7 +3,7 @@ import * as timers from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Deferred } from '../../base/deferred.js';
-import { Vigil } from '../../device/real/vigil.js';
+import { Vigil } from '../../device/real/threads/vigil.js';
 import { SimulatedQueue } from '../../device/simulated/queue.js';
 import { fresh, padded } from '../library/fixture.js';
 import { threadReady, volume } from '../support/real-device.js';

@@ -2,7 +2,7 @@
 import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../base/random.js';
-import { HEADER_SIZE, PAGE_KIND_NAMES } from '../../engine/page.js';
+import { HEADER_SIZE, PAGE_KIND_NAMES } from '../../engine/page/page.js';
 import { UntornError } from '../../src/index.js';
 import {
   attempt,

@@ -7,7 +7,7 @@ import { buildSync } from 'esbuild';
 import { afterAll, onTestFinished } from 'vitest';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const SOURCES = ['base', 'device', 'wal', 'engine', 'recovery', 'src'].flatMap((name) => [
+const SOURCES = ['base', 'device', 'wal', 'engine', 'recovery', 'upkeep', 'src', 'cli'].flatMap((name) => [
   `${name}/**/*.ts`,
   ...(name === 'device' ? [`${name}/**/*.js`] : []),
 ]);
@@ -40,7 +40,7 @@ export function childProcesses() {
   }
   return {
     commandFor,
-    cli: [process.execPath, join(home, 'src/cli/main.js')],
+    cli: [process.execPath, join(home, 'cli/main.js')],
     /** Runs a script to its end, under the `wrapper` command if there is one. */
     run(script: string, folder: string, wrapper: string[] = []) {
       const [program, ...args] = [...wrapper, ...commandFor(script, folder)];

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { BRANCH_PAGE, LEAF_PAGE, OVERFLOW_PAGE } from '../../engine/page.js';
+import { BRANCH_PAGE, LEAF_PAGE, OVERFLOW_PAGE } from '../../engine/page/page.js';
 import { UntornError } from '../../src/index.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { frameSize, LINK_FRAME } from '../../wal/frame.js';

@@ -2,9 +2,9 @@
 import { closeSync, ftruncateSync, openSync, readSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { formatFreeMap, mapOf } from '../../engine/free-map.js';
-import { FREE_COUNT, metaField, PAGE_COUNT, STORE_ID } from '../../engine/meta.js';
-import { HEADER_SIZE, Page } from '../../engine/page.js';
+import { formatFreeMap, mapOf } from '../../engine/page/free-map.js';
+import { FREE_COUNT, metaField, PAGE_COUNT, STORE_ID } from '../../engine/page/meta.js';
+import { HEADER_SIZE, Page } from '../../engine/page/page.js';
 import { open } from '../../src/index.js';
 import { printed, scratchFolder } from '../support/real-device.js';
 import { childProcesses } from './child-process.js';

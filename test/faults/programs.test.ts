@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../base/random.js';
-import { MAX_VALUE_SIZE } from '../../engine/limits.js';
-import { RECORD_NAMES, recordType } from '../../engine/record.js';
+import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
+import { RECORD_NAMES, recordType } from '../../engine/page/record.js';
 import { RecordStream } from '../../recovery/record-stream.js';
 import { open } from '../../src/index.js';
 import { nvme, SimulatedDevice } from '../../src/simulator.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../base/random.js';
-import { PROTECTION_NAMES } from '../../engine/protection.js';
+import { PROTECTION_NAMES } from '../../engine/disk/protection.js';
 import { type OpenOptions, open } from '../../src/index.js';
 import { mountForTest } from '../support/mounts.js';
 import { scratchFolder, skipWithoutStrace } from '../support/real-device.js';

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { decodeControl } from '../../engine/control.js';
-import { Page } from '../../engine/page.js';
+import { decodeControl } from '../../engine/disk/control.js';
+import { Page } from '../../engine/page/page.js';
 import { type OpenOptions, open, type Store, UntornError } from '../../src/index.js';
 import { type DeviceOperation, type Fault, SimulatedDevice } from '../../src/simulator.js';
 import { readFrames } from '../../wal/log-reader.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
-import { decodeControl } from '../../engine/control.js';
-import { prefixLength } from '../../engine/node.js';
-import { BRANCH_PAGE, Page } from '../../engine/page.js';
-import { Transaction } from '../../engine/transaction.js';
+import { decodeControl } from '../../engine/disk/control.js';
+import { prefixLength } from '../../engine/page/node.js';
+import { BRANCH_PAGE, Page } from '../../engine/page/page.js';
+import { Transaction } from '../../engine/transaction/transaction.js';
 import { failure, fill, fresh, padded } from './fixture.js';
 
 const TEXT = { valueEncoding: 'utf8' };

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { Transaction } from '../../engine/transaction.js';
+import { Transaction } from '../../engine/transaction/transaction.js';
 import { failure, fill, fresh, padded } from './fixture.js';
 
 const boom = new Error('boom');

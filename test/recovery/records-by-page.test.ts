@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../base/random.js';
-import { appendLink } from '../../engine/record.js';
-import { RedoPoints } from '../../engine/redo-points.js';
+import { RedoPoints } from '../../engine/disk/redo-points.js';
+import { appendLink } from '../../engine/page/record.js';
 import { RecordStream } from '../../recovery/record-stream.js';
 import { RecordsByPage } from '../../recovery/records-by-page.js';
 

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { FORMAT_VERSION } from '../../engine/control.js';
+import { FORMAT_VERSION } from '../../engine/disk/control.js';
 import { open } from '../../src/index.js';
 import { failure } from '../library/fixture.js';
 

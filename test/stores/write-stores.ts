@@ -3,9 +3,9 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { FORMAT_VERSION } from '../../engine/control.js';
-import { PAGE_SIZES } from '../../engine/limits.js';
-import { PROTECTION_NAMES } from '../../engine/protection.js';
+import { FORMAT_VERSION } from '../../engine/disk/control.js';
+import { PROTECTION_NAMES } from '../../engine/disk/protection.js';
+import { PAGE_SIZES } from '../../engine/page/limits.js';
 import { open } from '../../src/index.js';
 import { nvme, SimulatedDevice } from '../../src/simulator.js';
 

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, truncateSync, writeFileSy
 import { release, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestContext } from 'vitest';
-import { kernelIsBefore } from '../../device/real/atomic-support.js';
+import { kernelIsBefore } from '../../device/real/files/atomic-support.js';
 
 const MiB = 1024 * 1024;
 

@@ -17,7 +17,7 @@ import ts from 'typescript';
 import { onTestFinished, type TestContext } from 'vitest';
 import type { DeviceFile, Lane } from '../../device/device.js';
 import { fileSystem } from '../../device/real/file-system.js';
-import { ioThread } from '../../device/real/io-thread.js';
+import { ioThread } from '../../device/real/threads/io-thread.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const compiled = new Map<string, string>();
@@ -25,7 +25,7 @@ const compiled = new Map<string, string>();
 /** What every script starts with. `threadReady` waits for a lane's I/O thread, which it starts. */
 const PRELUDE = `
   import { fileSystem } from './device/real/file-system.js';
-  import { ioThread } from './device/real/io-thread.js';
+  import { ioThread } from './device/real/threads/io-thread.js';
   const volume = fileSystem.connect();
   const here = (name) => import.meta.dirname + '/' + name;
   const codeOf = (action) => { try { action(); return 'ok'; } catch (error) { return error.code; } };
@@ -96,7 +96,9 @@ export function printed(stdout: string) {
 
 function compile() {
   if (compiled.size > 0) return compiled;
-  const real = readdirSync(join(ROOT, 'device/real')).map((name) => `device/real/${name}`);
+  const real = readdirSync(join(ROOT, 'device/real'), { recursive: true })
+    .filter((name) => /\.[jt]s$/.test(name))
+    .map((name) => `device/real/${name}`);
   for (const name of ['base/error.ts', 'device/io-error.ts', 'device/transfer.js', ...real]) {
     const compilerOptions = { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ES2022 };
     const { outputText } = ts.transpileModule(readFileSync(join(ROOT, name), 'utf8'), { compilerOptions });

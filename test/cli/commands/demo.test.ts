@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { addDemoCommand } from '../../../src/cli/commands/demo.js';
-import { brokePromise } from '../../../src/cli/demo/run.js';
-import { runSimulated } from '../../../src/cli/demo/simulated-run.js';
+import { addDemoCommand } from '../../../cli/commands/demo.js';
+import { brokePromise } from '../../../cli/demo/run.js';
+import { runSimulated } from '../../../cli/demo/simulated-run.js';
 import { runCommand, spawnCommand } from '../run-command.js';
 
 const demo = (...args) => runCommand([addDemoCommand], ['demo', ...args]);

@@ -1,9 +1,9 @@
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { addPageCommand, quoteBytes } from '../../../src/cli/commands/page.js';
-import { addSalvageCommand } from '../../../src/cli/commands/salvage.js';
-import { addWalCommand } from '../../../src/cli/commands/wal.js';
+import { addPageCommand, quoteBytes } from '../../../cli/commands/page.js';
+import { addSalvageCommand } from '../../../cli/commands/salvage.js';
+import { addWalCommand } from '../../../cli/commands/wal.js';
 import { open } from '../../../src/index.js';
 import { runCommand, scratchFolder } from '../run-command.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { formatBytesLine, formatHeader } from '../../../src/cli/dump-format.js';
-import { DumpParser } from '../../../src/cli/input/dump-parser.js';
-import { parseRows } from '../../../src/cli/input/row.js';
-import { decodeText } from '../../../src/cli/input/text.js';
+import { DumpParser } from '../../../cli/input/dump-parser.js';
+import { parseRows } from '../../../cli/input/row.js';
+import { decodeText } from '../../../cli/input/text.js';
+import { formatBytesLine, formatHeader } from '../../../cli/rows/dump-format.js';
 import { fixture, inChunks } from './reading.js';
 
 const HEX_HEADER = 'VERSION=3\nformat=bytevalue\nHEADER=END\n';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { type ReadOptions, readRows } from '../../../src/cli/input/read-rows.js';
+import { type ReadOptions, readRows } from '../../../cli/input/read-rows.js';
 
 export function fixturePath(name: string) {
   return fileURLToPath(new URL(`../../../fixtures/input/${name}`, import.meta.url));

@@ -1,0 +1,78 @@
+import { type Command, Option } from 'commander';
+import { rawTree } from '../../src/tree.js';
+import { CommandFailure } from '../failure.js';
+import { formatCount } from '../format.js';
+import { type StoreFlags, treeOption } from '../options.js';
+import { escapeControls, notify, printPieces } from '../output.js';
+import { type Counted, withOutputProgress } from '../progress.js';
+import { DATA_END, type DumpFormat, formatBytesLine, formatHeader } from '../rows/dump-format.js';
+import { type AnyStore, closeAfter, dataSize, existingTree, mentionNamedTrees, openToRead } from '../store-access.js';
+
+interface DumpFlags extends StoreFlags {
+  all?: boolean;
+  print?: boolean;
+}
+
+const LMDB_MAX_KEY_SIZE = 511;
+const MEBIBYTE = 1024 * 1024;
+
+export function addDumpCommand(program: Command): void {
+  program
+    .command('dump')
+    .description("write the stored bytes in the text format of LMDB's mdb_dump")
+    .argument('<store>', 'folder of the store')
+    .addOption(treeOption())
+    .addOption(new Option('-a, --all', 'write every tree').conflicts('tree'))
+    .option('-p, --print', 'keep printable ASCII readable, instead of writing all in hex')
+    .action(runDump);
+}
+
+function runDump(directory: string, flags: DumpFlags): Promise<void> {
+  return closeAfter(openToRead(directory), async (store) => {
+    const names = flags.all ? allNames(store) : [flags.tree];
+    const trees = names.map((name) => existingTree(store, name));
+    const unfit = names.find((name) => name !== undefined && escapeControls(name) !== name);
+    if (unfit) throw new CommandFailure(`The format cannot carry the tree name "${unfit}". Use \`untorn export\`.`);
+    if (!flags.all && flags.tree === undefined) mentionNamedTrees(store, '--all dumps them too');
+
+    const format = flags.print ? 'print' : 'bytevalue';
+    await withOutputProgress('Dumping', trees, (counted) => printPieces(sections(store, names, format, counted)));
+  });
+}
+
+/** `undefined` is the main tree, which is left out where it is empty and not the only one. */
+function allNames(store: AnyStore): (string | undefined)[] {
+  const names = store.treeNames();
+  return names.length > 0 && store.count({ limit: 1 }) === 0 ? names : [undefined, ...names];
+}
+
+function* sections(
+  store: AnyStore,
+  names: (string | undefined)[],
+  format: DumpFormat,
+  counted: Counted,
+): Generator<string> {
+  const mapSize = estimateMapSize(store, names);
+  let unfitKeys = 0;
+  for (const name of names) {
+    yield formatHeader(format, name, mapSize);
+    for (const [key, value] of counted(rawTree(existingTree(store, name)).entries())) {
+      if (key.length === 0 || key.length > LMDB_MAX_KEY_SIZE) unfitKeys++;
+      yield* formatBytesLine(format, key);
+      yield* formatBytesLine(format, value);
+    }
+    yield `${DATA_END}\n`;
+  }
+  if (unfitKeys === 0) return;
+  const keys = formatCount(unfitKeys, 'key is', 'keys are');
+  notify(`${keys} empty or longer than ${LMDB_MAX_KEY_SIZE} bytes. \`untorn load\` takes such keys; LMDB does not.`);
+}
+
+/**
+ * mdb_load fails once its map is full, and unused map costs only address space. So this allows for half-empty
+ * pages, for their copies, and for whole keys where a page here stores their common prefix once.
+ */
+function estimateMapSize(store: AnyStore, names: (string | undefined)[]): number {
+  const entries = names.reduce((sum, name) => sum + existingTree(store, name).count(), 0);
+  return (Math.ceil((4 * dataSize(store) + 3 * LMDB_MAX_KEY_SIZE * entries) / MEBIBYTE) + 16) * MEBIBYTE;
+}

@@ -1,0 +1,82 @@
+import { hasCode } from '../../base/error.js';
+import type { KeyEncoding } from '../../src/types.js';
+import { CommandFailure } from '../failure.js';
+import { matchingNames } from '../input/field-name.js';
+import { excerpt } from '../input/input-error.js';
+import type { AnyTree } from '../store-access.js';
+import { isPlainObject, stringifyJson } from './exact-json.js';
+
+const ROW_NUMBER_DIGITS = 10;
+const MAX_LISTED_FIELDS = 12;
+
+/** The key of a row that has none of its own. The first row is number 1. */
+export function keyFromNumber(number: number, encoding: KeyEncoding): unknown {
+  return encoding === 'ordered' ? number : keyFromText(String(number).padStart(ROW_NUMBER_DIGITS, '0'), encoding);
+}
+
+/** The fields joined with `/`, or in the ordered encoding the one field or a tuple of them. */
+export function keyFromFields(row: unknown, fields: readonly string[], encoding: KeyEncoding): unknown {
+  if (!isPlainObject(row)) throw new CommandFailure('The row is not an object, so it has no field for --key.');
+  const parts = fields.map((field) => keyPart(row, field));
+  if (encoding !== 'ordered') return keyFromText(parts.join('/'), encoding);
+  const elements = parts.map((part) => (typeof part === 'number' ? part : String(part)));
+  return elements.length === 1 ? elements[0] : elements;
+}
+
+/** Puts parsed JSON or a table's row: as it is, or as JSON text where the tree holds text or bytes. */
+export function putRow(tree: AnyTree, key: unknown, row: unknown): void {
+  const encoding = tree.valueEncoding;
+  const value = encoding === 'utf8' || encoding === 'binary' ? stringifyJson(row) : row;
+  try {
+    tree.putSync(key, encoding === 'binary' ? Buffer.from(value as string) : value);
+  } catch (error) {
+    const problem = hasCode(error, 'UNTORN_INVALID_ARGUMENT') && explainRefusal(tree, row);
+    throw problem ? new CommandFailure(problem, { cause: error }) : error;
+  }
+}
+
+/** Names the encoding that can keep what this tree's cannot. */
+function explainRefusal({ valueEncoding }: AnyTree, row: unknown): string | undefined {
+  const hasProto = contains(row, (value) => isPlainObject(value) && Object.hasOwn(value, '__proto__'));
+  const hasBigint = contains(row, (value) => typeof value === 'bigint');
+  const advise = (encoding: string): string => `Use --value-encoding ${encoding}, with a new store or tree.`;
+  if (valueEncoding === 'msgpack' && hasProto) {
+    return `The msgpack encoding cannot keep a field named "__proto__". ${advise(hasBigint ? 'utf8' : 'json')}`;
+  }
+  if (valueEncoding === 'json' && hasBigint) {
+    return `The json encoding would round an integer this large. ${advise(hasProto ? 'utf8' : 'msgpack')}`;
+  }
+  return undefined;
+}
+
+function contains(value: unknown, test: (value: unknown) => boolean): boolean {
+  if (test(value)) return true;
+  return typeof value === 'object' && value !== null && Object.values(value).some((member) => contains(member, test));
+}
+
+function keyFromText(text: string, encoding: KeyEncoding): unknown {
+  if (encoding !== 'binary') return text;
+  if (!text.isWellFormed()) throw new CommandFailure('The key holds a lone surrogate, which UTF-8 cannot carry.');
+  return Buffer.from(text);
+}
+
+function keyPart(row: Record<string, unknown>, field: string): unknown {
+  const value = row[Object.hasOwn(row, field) ? field : looseName(row, field)];
+  if (typeof value !== 'object') return value;
+  const kind = value === null ? 'null' : 'an array or an object';
+  throw new CommandFailure(`The key field ${excerpt(field)} is ${kind}. Choose text or a number with --key.`);
+}
+
+function looseName(row: Record<string, unknown>, field: string): string {
+  const names = Object.keys(row);
+  const matches = matchingNames(field, names);
+  if (matches.length === 1) return matches[0];
+  if (matches.length > 1) {
+    throw new CommandFailure(
+      `--key ${excerpt(field)} could be ${matches.map(excerpt).join(' or ')}. Spell it exactly.`,
+    );
+  }
+  const listed = names.slice(0, MAX_LISTED_FIELDS).map(excerpt).join(', ') || 'none';
+  const more = names.length > MAX_LISTED_FIELDS ? ' and more' : '';
+  throw new CommandFailure(`The row has no field ${excerpt(field)} for --key. It has ${listed}${more}.`);
+}

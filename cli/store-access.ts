@@ -1,0 +1,72 @@
+import { hasCode } from '../base/error.js';
+import { open } from '../src/index.js';
+import type { OpenOptions, Stats, Store, Tree } from '../src/types.js';
+import { CommandFailure } from './failure.js';
+import { formatCount, formatNumber } from './format.js';
+import { notify } from './output.js';
+
+/** The command line learns a tree's encodings only at run time. */
+export type AnyStore = Store<unknown, unknown>;
+export type AnyTree = Tree<unknown, unknown>;
+
+/** Opens a store that exists, and says so if that took a recovery. */
+export function openExisting(directory: string, options: OpenOptions = {}): AnyStore {
+  const store: AnyStore = open(directory, { ...options, createIfMissing: false });
+  const { recovery } = store.stats();
+  if (recovery.ran) notify(describeRecovery(directory, recovery));
+  return store;
+}
+
+/** Opens a store read-only, so that readers can share it, unless it has to be recovered first. */
+export function openToRead(directory: string): AnyStore {
+  try {
+    return openExisting(directory, { readOnly: true });
+  } catch (error) {
+    if (!hasCode(error, 'UNTORN_NEEDS_RECOVERY')) throw error;
+    return openExisting(directory);
+  }
+}
+
+/** Runs `work`, then closes the store or file whatever happened. */
+export async function closeAfter<S extends { close(): Promise<void> }, T>(
+  store: S,
+  work: (store: S) => T | Promise<T>,
+): Promise<T> {
+  let result: T;
+  try {
+    result = await work(store);
+  } catch (error) {
+    // A store that has failed fails to close too, and the first error is the one that explains it.
+    await store.close().catch(() => {});
+    throw error;
+  }
+  await store.close();
+  return result;
+}
+
+/** The named tree, or without a name the main one. Never makes a tree. */
+export function existingTree(store: AnyStore, name: string | undefined): AnyTree {
+  if (name === undefined) return store;
+  if (store.treeNames().includes(name)) return store.tree(name);
+  throw new CommandFailure(`There is no tree named ${JSON.stringify(name)}. \`untorn stats\` lists the trees.`);
+}
+
+export function describeRecovery(directory: string, recovery: Stats['recovery']): string {
+  const { records, imagesRestored, doublewriteRestored, milliseconds } = recovery;
+  const replayed = `replayed ${formatCount(records, 'log record')}`;
+  const restored = `restored ${formatCount(imagesRestored + doublewriteRestored, 'page')} from intact copies`;
+  return `Recovered ${directory} after a crash: ${replayed} and ${restored} in ${formatNumber(milliseconds)} ms.`;
+}
+
+/** Keeps a copy of the main tree from passing for a copy of the whole store. */
+export function mentionNamedTrees(store: AnyStore, advice: string): void {
+  const count = store.treeNames().length;
+  if (count > 0)
+    notify(`This is the main tree only. The store also has ${formatCount(count, 'named tree')}: ${advice}.`);
+}
+
+/** Bytes in the data file. */
+export function dataSize(store: AnyStore): number {
+  const { pages, pageSize } = store.stats();
+  return pages * pageSize;
+}

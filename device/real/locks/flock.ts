@@ -1,0 +1,84 @@
+import { isMainThread } from 'node:worker_threads';
+import { systemCode } from '../../io-error.js';
+import { loadKoffi, loadModule, systemError } from '../system/native.js';
+
+/** The system's lock on an open file. Every way of reaching it takes the same lock, so they exclude each other. */
+export interface Flock {
+  /** Returns false if the lock is held through another open of the file, in this process or any other. */
+  tryLock(fd: number, exclusive: boolean): boolean;
+  unlock(fd: number): void;
+}
+
+const LOCK_SH = 1;
+const LOCK_EX = 2;
+const LOCK_NB = 4;
+const LOCK_UN = 8;
+
+const LOCKFILE_FAIL_IMMEDIATELY = 1;
+const LOCKFILE_EXCLUSIVE_LOCK = 2;
+const ERROR_LOCK_VIOLATION = 33;
+const OVERLAPPED_SIZE = 32;
+
+let loaded: Flock | undefined;
+
+/** Throws if neither native module can be loaded. */
+export function systemFlock(): Flock {
+  loaded ??= throughFsExt() ?? (process.platform === 'win32' ? throughKernel32() : throughLibc());
+  return loaded;
+}
+
+/** The quicker to load, but it needs a compiler, and it aborts the process when a second thread loads it. */
+function throughFsExt(): Flock | undefined {
+  if (!isMainThread) return undefined;
+  try {
+    const { flockSync } = loadModule('fs-ext') as { flockSync(fd: number, operation: number): void };
+    return fromFlockCall(flockSync);
+  } catch {
+    return undefined;
+  }
+}
+
+function throughLibc(): Flock {
+  const koffi = loadKoffi();
+  // The program's own symbols include its C library's, whether that is glibc, musl or libSystem.
+  const flock = koffi.load(null).func('int flock(int fd, int operation)');
+  return fromFlockCall((fd, operation) => {
+    if (flock(fd, operation) !== 0) throw systemError('flock', koffi.errno());
+  });
+}
+
+function fromFlockCall(flock: (fd: number, operation: number) => void): Flock {
+  return {
+    tryLock(fd, exclusive) {
+      try {
+        flock(fd, (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB);
+        return true;
+      } catch (error) {
+        if (['EAGAIN', 'EWOULDBLOCK'].includes(systemCode(error))) return false;
+        throw error;
+      }
+    },
+    unlock: (fd) => flock(fd, LOCK_UN),
+  };
+}
+
+/** Locks the file's first byte, which lies in the range that fs-ext locks. */
+function throughKernel32(): Flock {
+  const koffi = loadKoffi();
+  // Descriptors belong to Node's own C runtime, so only Node can turn one into a handle.
+  const handleOf = koffi.load(null).func('intptr_t uv_get_osfhandle(int fd)');
+  const kernel32 = koffi.load('kernel32.dll');
+  const lock = kernel32.func('int __stdcall LockFileEx(intptr_t, uint32_t, uint32_t, uint32_t, uint32_t, void *)');
+  const unlock = kernel32.func('int __stdcall UnlockFileEx(intptr_t, uint32_t, uint32_t, uint32_t, void *)');
+  const lastError = kernel32.func('uint32_t __stdcall GetLastError()');
+  return {
+    tryLock(fd, exclusive) {
+      const flags = LOCKFILE_FAIL_IMMEDIATELY | (exclusive ? LOCKFILE_EXCLUSIVE_LOCK : 0);
+      if (lock(handleOf(fd), flags, 0, 1, 0, Buffer.alloc(OVERLAPPED_SIZE)) !== 0) return true;
+      const error: number = lastError();
+      if (error === ERROR_LOCK_VIOLATION) return false;
+      throw new Error(`LockFileEx failed with Windows error ${error}`);
+    },
+    unlock: (fd) => unlock(handleOf(fd), 0, 1, 0, Buffer.alloc(OVERLAPPED_SIZE)),
+  };
+}

@@ -1,0 +1,44 @@
+// What a calling thread and its I/O thread share. State lives in shared memory, because a caller that never yields
+// to the event loop receives no messages.
+
+/** @import { MessagePort } from 'node:worker_threads' */
+/** @import { Operation } from '../../device.js' */
+
+/**
+ * The slots of a thread's state: its phase, whether a notice of progress is on its way, whether koffi is loaded, and
+ * how many messages it has been sent, modulo 2^32.
+ */
+export const PHASE = 0;
+export const NOTICE_SENT = 1;
+export const KOFFI_LOADED = 2;
+export const SENT = 3;
+
+export const STARTING = 0;
+export const READY = 1;
+export const STOPPED = 2;
+
+/** The slots of a queue's state. It counts jobs not yet ended, since tickets would outgrow 32 bits. */
+export const OUTSTANDING = 0;
+export const FAILED = 1;
+
+/** @returns {Int32Array} */
+export function createState() {
+  return new Int32Array(new SharedArrayBuffer(4 * Int32Array.BYTES_PER_ELEMENT));
+}
+
+/** The one message that is no request. */
+export const LOAD_KOFFI = 'load koffi';
+
+/** @typedef {{ state: Int32Array, failures: MessagePort, lingers: boolean }} ThreadData */
+
+/**
+ * A request carries all that it needs, so the I/O thread keeps nothing of a queue between jobs.
+ *
+ * @typedef {[queueId: number, queueState: Int32Array, job: readonly Operation[]]} Request
+ */
+
+/**
+ * An error's `code` does not survive the trip between threads, so its fields travel beside its message.
+ *
+ * @typedef {{ queueId: number, operation: Operation, message: string, fields: object }} Failure
+ */

@@ -1,0 +1,59 @@
+import { prefetch } from '../../base/bytes.js';
+import type { PageNumber } from '../page/page.js';
+import type { CacheFrame } from './frame.js';
+
+/** The header and about 75 slots. */
+const USUAL_SLOTS_END = 640;
+
+/** Finds a page's cache frame. Page numbers are dense, so their low bits spread them evenly over the buckets. */
+export class PageTable {
+  private readonly mask: number;
+  private readonly buckets: (CacheFrame | undefined)[];
+  /** For each bucket, the slab and the base of its newest frame: a way to its bytes that skips the frame. */
+  private readonly places: Int32Array;
+  private readonly slabs: DataView[] = [];
+
+  /** Makes at least as many buckets as there will be frames. */
+  constructor(frames: number) {
+    this.mask = 2 ** Math.ceil(Math.log2(frames)) - 1;
+    this.buckets = new Array(this.mask + 1).fill(undefined);
+    this.places = new Int32Array(2 * (this.mask + 1));
+  }
+
+  get size(): number {
+    return this.mask + 1;
+  }
+
+  find(number: PageNumber): CacheFrame | undefined {
+    let frame = this.buckets[number & this.mask];
+    while (frame !== undefined && frame.holds !== number) frame = frame.chain;
+    return frame;
+  }
+
+  /** A leaf and its frame are each a miss in the processor's cache. This lets the two overlap. */
+  prefetchSlots(number: PageNumber): void {
+    const at = 2 * (number & this.mask);
+    const slab = this.slabs[this.places[at]];
+    if (slab !== undefined) prefetch(slab, this.places[at + 1], USUAL_SLOTS_END);
+  }
+
+  add(frame: CacheFrame): void {
+    const bucket = frame.holds & this.mask;
+    frame.chain = this.buckets[bucket];
+    this.buckets[bucket] = frame;
+    this.slabs[frame.slabNumber] = frame.slabView;
+    this.places[2 * bucket] = frame.slabNumber;
+    this.places[2 * bucket + 1] = frame.base;
+  }
+
+  remove(frame: CacheFrame): void {
+    const bucket = frame.holds & this.mask;
+    let before = this.buckets[bucket];
+    if (before === frame) this.buckets[bucket] = frame.chain;
+    else {
+      while (before !== undefined && before.chain !== frame) before = before.chain;
+      if (before !== undefined) before.chain = frame.chain;
+    }
+    frame.chain = undefined;
+  }
+}

@@ -1,0 +1,16 @@
+import { GIB, MIB } from '../../base/bytes.js';
+
+export type PageSize = 8192 | 16384;
+export const PAGE_SIZES: readonly PageSize[] = [8192, 16384];
+
+export const MAX_VALUE_SIZE = 256 * MIB;
+
+/** Records plus changed pages: all of it is in memory until the commit. */
+export const MAX_TRANSACTION_SIZE = GIB;
+
+export const MAX_STRIPES = 64;
+
+/** Four of the longest keys fit in a page, so a branch can always split. */
+export function maxKeySize(pageSize: number): number {
+  return (pageSize / 8192) * 2000;
+}

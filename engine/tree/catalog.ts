@@ -1,0 +1,97 @@
+/**
+ * The catalog is a tree whose keys are the names of the other trees. The main tree's name is empty.
+ *
+ *   0  id         u32
+ *   4  root       u32
+ *   8  encodings  u16
+ */
+import { Scratch } from '../../base/bytes.js';
+import { PageError } from '../page/error.js';
+import { allocatePage, freePage } from '../page/free-map.js';
+import { NEXT_TREE_ID, readMeta } from '../page/meta.js';
+import { search, valueAt, valueField } from '../page/node.js';
+import type { Page, PageSource } from '../page/page.js';
+import type { Transaction } from '../transaction/transaction.js';
+import { Cursor } from './cursor.js';
+import { deleteKey, deleteRange, emptyRoot } from './delete.js';
+import { descend, type TreeRoot } from './descent.js';
+import { put } from './insert.js';
+import { ALL_KEYS } from './key-range.js';
+
+const ID = 0;
+const ROOT = 4;
+const ENCODINGS = 8;
+const ENTRY_SIZE = 10;
+
+export const CATALOG: TreeRoot = { id: 1, root: 2, encodings: 0 };
+export const MAIN_TREE_ID = 2;
+export const MAIN_TREE_NAME = '';
+
+export function nameKey(name: string): Scratch {
+  return Scratch.from(Buffer.from(name));
+}
+
+export function catalogEntry(tree: TreeRoot): Scratch {
+  const entry = new Scratch(ENTRY_SIZE);
+  entry.view.setUint32(ID, tree.id, true);
+  entry.view.setUint32(ROOT, tree.root, true);
+  entry.view.setUint16(ENCODINGS, tree.encodings, true);
+  entry.length = ENTRY_SIZE;
+  return entry;
+}
+
+export function readCatalogEntry(leaf: Page, slot: number, path: string): TreeRoot {
+  if (valueField(leaf, slot) !== ENTRY_SIZE) throw new PageError(path, leaf.number, 'has a malformed catalog entry');
+  const at = valueAt(leaf, slot);
+  const { view } = leaf;
+  return {
+    id: view.getUint32(at + ID, true),
+    root: view.getUint32(at + ROOT, true),
+    encodings: view.getUint16(at + ENCODINGS, true),
+  };
+}
+
+export function findTree(source: PageSource, name: string): TreeRoot | undefined {
+  const key = nameKey(name);
+  const leaf = descend(source, CATALOG, key, 0);
+  const slot = search(leaf, key);
+  if (slot >= 0) return readCatalogEntry(leaf, slot, source.path);
+  if (name === MAIN_TREE_NAME) throw new PageError(source.path, leaf.number, 'has lost the entry of the main tree');
+  return undefined;
+}
+
+/** Every tree's name in byte order, so the main tree's comes first. */
+export function listTrees(source: PageSource): string[] {
+  const names: string[] = [];
+  const cursor = new Cursor(source, () => CATALOG, ALL_KEYS, false);
+  while (cursor.next()) names.push(cursor.key.content().toString());
+  return names;
+}
+
+export function recordTree(transaction: Transaction, name: string, tree: TreeRoot): void {
+  put(transaction, CATALOG, nameKey(name), catalogEntry(tree));
+  transaction.cache.catalogVersion++;
+}
+
+export function createTree(transaction: Transaction, name: string, encodings: number): TreeRoot {
+  return transaction.atomically(() => {
+    const id = readMeta(transaction.cache, NEXT_TREE_ID);
+    transaction.patch(0, NEXT_TREE_ID, id + 1);
+    const tree = { id, root: allocatePage(transaction), encodings };
+    transaction.build(tree.root, emptyRoot(tree, transaction.cache.pageSize));
+    recordTree(transaction, name, tree);
+    return tree;
+  });
+}
+
+/** Tells whether the tree was there. */
+export function dropTree(transaction: Transaction, name: string): boolean {
+  const tree = findTree(transaction.cache, name);
+  if (tree === undefined) return false;
+  return transaction.atomically(() => {
+    deleteRange(transaction, tree, ALL_KEYS);
+    freePage(transaction, tree.root);
+    transaction.cache.catalogVersion++;
+    return deleteKey(transaction, CATALOG, nameKey(name));
+  });
+}

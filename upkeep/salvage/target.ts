@@ -1,0 +1,100 @@
+/** The store that a salvage fills. Until it is finished its control file has the marker's name, so it does not open. */
+import { join } from 'node:path';
+import { MIB, type Scratch } from '../../base/bytes.js';
+import { FailureLatch } from '../../base/failure-latch.js';
+import type { DeviceFile, Volume } from '../../device/device.js';
+import { Cache } from '../../engine/cache/cache.js';
+import { type ControlState, ControlWriter, closedState } from '../../engine/disk/control.js';
+import { DataFile } from '../../engine/disk/data-file.js';
+import { NoProtection } from '../../engine/disk/protection.js';
+import { RedoPoints } from '../../engine/disk/redo-points.js';
+import type { PageSize } from '../../engine/page/limits.js';
+import { Snapshots } from '../../engine/transaction/snapshots.js';
+import { createTree } from '../../engine/tree/catalog.js';
+import type { TreeRoot } from '../../engine/tree/descent.js';
+import { put } from '../../engine/tree/insert.js';
+import { WriteSide } from '../../engine/write-side.js';
+import { writeFirstPages } from '../../recovery/create.js';
+import { logFolderOf } from '../../recovery/recover.js';
+import { CONTROL_OF_COPY, DATA, WAL } from '../../recovery/store-folder.js';
+import { CopyFolder } from '../copy-folder.js';
+
+const CACHE_SIZE = 16 * MIB;
+const CHECKPOINT = { interval: 60_000, maxWalSize: 64 * MIB, stripes: 1 };
+
+export interface Target {
+  /** A file for the salvage's own use, which is gone in the end. */
+  scratch: DeviceFile;
+  /** The main tree must come first. */
+  createTree(name: string, encodings: number): TreeRoot;
+  put(tree: TreeRoot, key: Scratch, value: Scratch): void;
+}
+
+/** Makes a store in a new or empty folder and has `fill` fill it. A failure removes what was made. */
+export function buildStore<T>(volume: Volume, folder: string, pageSize: PageSize, fill: (target: Target) => T): T {
+  const copy = new CopyFolder(volume, folder, 'salvage');
+  try {
+    copy.begin();
+    const { result, state } = fillStore(volume, copy, pageSize, fill);
+    copy.finish(state);
+    return result;
+  } finally {
+    copy.close();
+  }
+}
+
+function fillStore<T>(
+  volume: Volume,
+  { path: folder, scratchPath }: CopyFolder,
+  pageSize: PageSize,
+  fill: (target: Target) => T,
+): { result: T; state: ControlState } {
+  const taken: { close(): void }[] = [];
+  const keep = <R extends { close(): void }>(resource: R): R => {
+    taken.push(resource);
+    return resource;
+  };
+  try {
+    const data = new DataFile(keep(volume.open(join(folder, DATA), 'write')), pageSize, volume.random(), () => 0);
+    const marker = keep(volume.open(join(folder, CONTROL_OF_COPY), 'write'));
+    const scratch = keep(volume.open(scratchPath, 'create'));
+    writeFirstPages(data.file, data.storeId, pageSize, undefined);
+    const side = keep(startWriting(volume, folder, data, marker));
+    const result = fill({
+      scratch,
+      createTree(name, encodings) {
+        const tree = createTree(side.transaction, name, encodings);
+        side.commit();
+        return tree;
+      },
+      put(tree, key, value) {
+        put(side.transaction, tree, key, value);
+        side.commit();
+      },
+    });
+    side.finish();
+    return { result, state: closedState(data.storeId, pageSize, side.log.end, side.checkpointer.state.stamp) };
+  } finally {
+    for (const resource of taken.reverse()) resource.close();
+  }
+}
+
+/** Torn pages need no protection here: a store that a power cut catches in the making is never opened. */
+function startWriting(volume: Volume, folder: string, data: DataFile, marker: DeviceFile): WriteSide {
+  const state = { ...closedState(data.storeId, data.pageSize as PageSize, 0, 0), inUse: true };
+  const cache = new Cache(data, CACHE_SIZE);
+  volume.makeFolder(join(folder, WAL));
+  return new WriteSide({
+    cache,
+    snapshots: new Snapshots(cache, 0),
+    latch: new FailureLatch(),
+    folder: logFolderOf(volume, folder, state),
+    control: new ControlWriter(volume, marker, { state, sequence: 0, writeFirst: 0 }),
+    state,
+    protection: new NoProtection(),
+    redoPoints: RedoPoints.allAt(0, CHECKPOINT.stripes),
+    checkpoint: CHECKPOINT,
+    compressImages: false,
+    onProgress: () => {},
+  });
+}
