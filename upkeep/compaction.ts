@@ -9,12 +9,12 @@
  */
 import { Scratch } from '../base/bytes.js';
 import type { CacheFrame } from '../engine/cache/frame.js';
-import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from '../engine/page/free-map.js';
 import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/page/meta.js';
 import { CHILD_SIZE, child, isOverflow, keyAt, lowerBound, upperBound } from '../engine/page/node.js';
 import { pack, packedSize, wholeSpan } from '../engine/page/node-packing.js';
 import type { Page, PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
+import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from '../engine/transaction/allocation.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
 import { CATALOG, findTree, listTrees, recordTree } from '../engine/tree/catalog.js';
 import { childOf, descend, rootOf, type TreeRoot } from '../engine/tree/descent.js';

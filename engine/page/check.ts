@@ -1,6 +1,5 @@
 /** Nothing read from disk is used before it has passed here (invariant 9). */
 import { hex32 } from '../../base/checksum.js';
-import { OVERFLOW_FIELD } from '../tree/overflow.js';
 import { maxKeySize } from './limits.js';
 import { META_END } from './meta.js';
 import {
@@ -10,6 +9,7 @@ import {
   entrySize,
   keyLength,
   OVERFLOW_BIT,
+  OVERFLOW_FIELD,
   prefixLength,
   SLOT_SIZE,
   valueField,

@@ -21,6 +21,9 @@ export const SLOT_KEY_LENGTH = 6;
 export const SLOT_SIZE = 8;
 export const CELL_HEADER_SIZE = 2;
 export const OVERFLOW_BIT = 0x8000;
+/** A reference to overflow pages is this long, so its value size always reads `OVERFLOW_FIELD`. */
+export const REFERENCE_SIZE = 8;
+export const OVERFLOW_FIELD = OVERFLOW_BIT | REFERENCE_SIZE;
 export const SIZE_MASK = OVERFLOW_BIT - 1;
 export const CHILD_SIZE = 4;
 

@@ -7,10 +7,10 @@
  */
 import { Scratch } from '../../base/bytes.js';
 import { PageError } from '../page/error.js';
-import { allocatePage, freePage } from '../page/free-map.js';
 import { NEXT_TREE_ID, readMeta } from '../page/meta.js';
 import { search, valueAt, valueField } from '../page/node.js';
 import type { Page, PageSource } from '../page/page.js';
+import { allocatePage, freePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { Cursor } from './cursor.js';
 import { deleteKey, deleteRange, emptyRoot } from './delete.js';

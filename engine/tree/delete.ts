@@ -1,8 +1,8 @@
 /** Taking entries out of a B+ tree. A node that is left with nothing is freed, so only a root is ever empty. */
 import type { Scratch } from '../../base/bytes.js';
-import { freePage } from '../page/free-map.js';
 import { child, isOverflow, lowerBound, search, upperBound, valueField } from '../page/node.js';
 import { draftPage, LEAF_PAGE, type Page, type PageNumber } from '../page/page.js';
+import { freePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { descend, nodeAt, rootOf, type TreeRoot } from './descent.js';
 import { removeEntry } from './insert.js';

@@ -1,12 +1,13 @@
 /** Putting a key into a B+ tree, by the shortest way that its place and its value allow. */
+
 import type { Scratch } from '../../base/bytes.js';
 import type { CacheFrame } from '../cache/frame.js';
-import { fitsInGap, followsLast, isOverflow, search, upperBound, valueField } from '../page/node.js';
+import { fitsInGap, followsLast, isOverflow, OVERFLOW_FIELD, search, upperBound, valueField } from '../page/node.js';
 import { hasRoom } from '../page/node-packing.js';
 import { HEADER_SIZE, type Page } from '../page/page.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { childOf, rootOf, type TreeRoot } from './descent.js';
-import { chainOf, fitsInLeaf, freeOverflow, OVERFLOW_FIELD, writeOverflow } from './overflow.js';
+import { chainOf, fitsInLeaf, freeOverflow, writeOverflow } from './overflow.js';
 import { insert, split } from './split.js';
 
 export function put(transaction: Transaction, tree: TreeRoot, key: Scratch, value: Scratch): void {

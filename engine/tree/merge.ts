@@ -1,10 +1,10 @@
 /** Joining neighbours that have grown sparse. */
 import { copyBytes, type Scratch } from '../../base/bytes.js';
 import type { CacheFrame } from '../cache/frame.js';
-import { freePage } from '../page/free-map.js';
 import { addEntry, CHILD_SIZE, keyAt, upperBound } from '../page/node.js';
 import { pack, packedSize, type Span, wholeSpan } from '../page/node-packing.js';
 import { BRANCH_PAGE, draftPage, NO_OWNER, type Page } from '../page/page.js';
+import { freePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
 import { pointerTo } from './split.js';

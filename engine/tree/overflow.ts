@@ -7,9 +7,8 @@
  */
 import { MIB, Scratch } from '../../base/bytes.js';
 import { PageError } from '../page/error.js';
-import { allocatePage, freePage } from '../page/free-map.js';
 import { MAX_VALUE_SIZE } from '../page/limits.js';
-import { entrySize, OVERFLOW_BIT, valueAt } from '../page/node.js';
+import { entrySize, REFERENCE_SIZE, valueAt } from '../page/node.js';
 import {
   draftPage,
   HEADER_SIZE,
@@ -19,12 +18,11 @@ import {
   type PageNumber,
   type PageSource,
 } from '../page/page.js';
+import { allocatePage, freePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
 
 const FIRST_PAGE = 0;
 const LENGTH = 4;
-const REFERENCE_SIZE = 8;
-export const OVERFLOW_FIELD = OVERFLOW_BIT | REFERENCE_SIZE;
 
 export interface Chain {
   tree: number;

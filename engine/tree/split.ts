@@ -2,7 +2,6 @@
 import { commonLength, Scratch } from '../../base/bytes.js';
 import type { CacheFrame } from '../cache/frame.js';
 import { PageError } from '../page/error.js';
-import { allocatePage } from '../page/free-map.js';
 import {
   CHILD_SIZE,
   cellAt,
@@ -16,6 +15,7 @@ import {
 } from '../page/node.js';
 import { hasRoom, leafAfter, pack, packedSize, wholeSpan } from '../page/node-packing.js';
 import { BRANCH_PAGE, draftPage, HEADER_SIZE, type Page, type PageNumber } from '../page/page.js';
+import { allocatePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
 
