@@ -36,6 +36,12 @@ export class OpenFile implements DeviceFile {
     return readFully(length, (done) => this.readSome(target, start + done, length - done, position + done));
   }
 
+  async readLater(target: Uint8Array, start: number, length: number, position: number): Promise<number> {
+    // The timer outlives the process, so that a power cut fails the read and leaves nobody waiting.
+    await new Promise<void>((resume) => this.machine.scheduler.setTimer(0, true, resume, false));
+    return this.read(target, start, length, position);
+  }
+
   write(source: Uint8Array, start: number, length: number, position: number): void {
     this.connection.enter();
     this.connection.complete(this.beginWrite(source, start, length, position));

@@ -144,6 +144,15 @@ describe.each([
     expect(file.read(target, 0, 10, 100)).toBe(0);
   });
 
+  it('reads later, several ranges at once, and fails as a read does', async () => {
+    const file = create('file', 'abcdef');
+    const target = Buffer.alloc(10, '-');
+    const reads = [file.readLater(target, 0, 2, 1), file.readLater(target, 3, 7, 2), file.readLater(target, 0, 0, 0)];
+    expect([await Promise.all(reads), target.toString()]).toEqual([[2, 4, 0], 'bc-cdef---']);
+    file.close();
+    await expect(file.readLater(target, 0, 1, 0)).rejects.toEqual(code('UNTORN_IO'));
+  });
+
   it('reads zeros in holes and in what a truncation took and gave back', () => {
     const file = create('file', 'abcdef');
     file.truncate(2);

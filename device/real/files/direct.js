@@ -5,23 +5,31 @@ import { readSync } from 'node:fs';
 import { readFully } from '../../transfer.js';
 import { linux } from '../system/linux.js';
 
-const ALIGNMENT = 4096;
-const LONGEST_READ = 256 * 1024;
+export const ALIGNMENT = 4096;
+export const LONGEST_READ = 256 * 1024;
 
-/** @type {{ bytes: Buffer, address: bigint } | undefined} */
+/** @typedef {{ bytes: Buffer, address: bigint }} AlignedMemory */
+
+/** @type {AlignedMemory | undefined} */
 let bounce;
 
 /**
+ * @param {number} length At least this many bytes.
+ * @returns {AlignedMemory}
+ */
+export function allocateAligned(length) {
+  const memory = Buffer.allocUnsafeSlow(length + ALIGNMENT);
+  const address = linux().addressOf(memory);
+  const padding = ALIGNMENT - Number(address % BigInt(ALIGNMENT));
+  return { bytes: memory.subarray(padding), address: address + BigInt(padding) };
+}
+
+/**
  * @param {number} length
- * @returns {{ bytes: Buffer, address: bigint }}
+ * @returns {AlignedMemory}
  */
 function alignedMemory(length) {
-  if (bounce === undefined || bounce.bytes.length < length) {
-    const memory = Buffer.allocUnsafeSlow(Math.max(length, LONGEST_READ) + ALIGNMENT);
-    const address = linux().addressOf(memory);
-    const padding = ALIGNMENT - Number(address % BigInt(ALIGNMENT));
-    bounce = { bytes: memory.subarray(padding), address: address + BigInt(padding) };
-  }
+  if (bounce === undefined || bounce.bytes.length < length) bounce = allocateAligned(Math.max(length, LONGEST_READ));
   return bounce;
 }
 

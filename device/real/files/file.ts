@@ -6,6 +6,7 @@ import { linux } from '../system/linux.js';
 import { readDirect } from './direct.js';
 import { performHere } from './operation-error.js';
 import { type Descriptor, write } from './operations.js';
+import { readDirectOnPool, readOnPool } from './pool-read.js';
 
 const FLAGS: Record<OpenMode, number> = {
   read: constants.O_RDONLY,
@@ -47,6 +48,14 @@ export class RealFile implements DeviceFile, Descriptor {
     try {
       if (this.atomic) return readDirect(this.fd, target, start, length, position);
       return readFully(length, (done) => readSync(this.fd, target, start + done, length - done, position + done));
+    } catch (cause) {
+      throw ioError('read', this.path, cause);
+    }
+  }
+
+  async readLater(target: Uint8Array, start: number, length: number, position: number): Promise<number> {
+    try {
+      return await (this.atomic ? readDirectOnPool : readOnPool)(this.fd, target, start, length, position);
     } catch (cause) {
       throw ioError('read', this.path, cause);
     }
