@@ -15,7 +15,7 @@ import { BRANCH_PAGE, LEAF_PAGE, type Page, type PageNumber } from '../../engine
 import type { Lsn } from '../../wal/frame.js';
 import type { Census } from './census.js';
 import type { Version } from './pages.js';
-import { EVERY_KEY, keyAfter, OpenKeys, type Span } from './ranges.js';
+import { EVERY_KEY, keyAfter, OpenKeys, type Span } from './open-keys.js';
 
 /** At the edges of a node without a parent, nothing says where its range ends. */
 const UNKNOWN = 'unknown';
