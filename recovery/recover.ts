@@ -7,22 +7,18 @@ import type { FailureLatch } from '../base/failure-latch.js';
 import type { Volume } from '../device/device.js';
 import { replaceWithFreshCopy } from '../device/files.js';
 import type { Cache } from '../engine/cache/cache.js';
-import { PageWriter } from '../engine/cache/page-writer.js';
 import type { ControlState } from '../engine/disk/control.js';
 import { Doublewrite } from '../engine/disk/doublewrite.js';
 import { AtomicWrites, NoProtection, type Protection } from '../engine/disk/protection.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Lsn } from '../wal/frame.js';
-import type { SyncedLog } from '../wal/log.js';
 import { endsEarly, measureLog } from '../wal/log-reader.js';
 import { type LogFolder, MAX_SEGMENT_SIZE, segmentPath } from '../wal/segment.js';
 import { checkDataIdentity } from './data-check.js';
 import { repairFromDoublewrite } from './doublewrite-repair.js';
 import { type RecoveryStats, Redo } from './redo.js';
+import { ReplayCache } from './replay-cache.js';
 import { DOUBLEWRITE, WAL } from './store-folder.js';
-
-/** A log that is only being read is all on disk. */
-export const FINISHED_LOG: SyncedLog = { reach: () => true, syncTo: () => {} };
 
 export function logFolderOf(volume: Volume, folder: string, state: ControlState): LogFolder {
   return { volume, path: join(folder, WAL), storeId: state.storeId, generation: state.generation };
@@ -65,15 +61,13 @@ export function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
   if (lastSegment !== undefined) replaceWithFreshCopy(volume, segmentPath(log.path, lastSegment), MAX_SEGMENT_SIZE);
   const doublewriteRestored = repairFromDoublewrite(volume, join(folder, DOUBLEWRITE), data, redoPoints);
 
-  const writer = new PageWriter(volume, data, protectionFor(crashed), FINISHED_LOG, latch);
   const redo = new Redo(cache, redoPoints, log, state.start, end);
+  const pages = new ReplayCache(volume, cache, protectionFor(crashed), latch);
   try {
-    cache.writeThrough(writer);
-    for (const _reached of redo.run());
-    writer.write(cache.dirtyFrames());
-    writer.wait(writer.sync());
+    for (const _step of redo.run());
+    pages.writer.wait(pages.flush());
   } finally {
-    writer.close();
+    pages.close();
   }
   const stats: RecoveryStats = {
     ran: true,

@@ -4,13 +4,9 @@
  */
 import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
-import { FailureLatch } from '../base/failure-latch.js';
 import type { DeviceFile } from '../device/device.js';
-import { Cache } from '../engine/cache/cache.js';
-import { PageWriter } from '../engine/cache/page-writer.js';
+import type { Cache } from '../engine/cache/cache.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
-import { DataFile } from '../engine/disk/data-file.js';
-import { NoProtection } from '../engine/disk/protection.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Engine } from '../engine/engine.js';
 import { isFree } from '../engine/page/free-map.js';
@@ -18,8 +14,8 @@ import type { PageSize } from '../engine/page/limits.js';
 import { PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
 import { BLANK_PAGE, NO_OWNER, type PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
-import { FINISHED_LOG } from '../recovery/recover.js';
 import { Redo } from '../recovery/redo.js';
+import { ReplayCache } from '../recovery/replay-cache.js';
 import { DATA } from '../recovery/store-folder.js';
 import type { LogPosition, Lsn } from '../wal/frame.js';
 import { CopyFolder } from './copy-folder.js';
@@ -42,20 +38,17 @@ export async function backup(engine: Engine, target: string, task: Task): Promis
 /** The copy has a cache and a writer of its own, so that a failure on its disk does not stop the store. */
 class Copy {
   private readonly cache: Cache;
-  private readonly writer: PageWriter;
-  private readonly latch = new FailureLatch();
+  private readonly pages: ReplayCache;
 
   constructor(
     private readonly engine: Engine,
     file: DeviceFile,
     private readonly task: Task,
   ) {
-    const { volume, cache } = engine;
-    this.cache = new Cache(new DataFile(file, cache.pageSize, volume.random(), cache.data.logEnd), COPY_CACHE_SIZE);
-    this.writer = new PageWriter(volume, this.cache.data, new NoProtection(), FINISHED_LOG, this.latch);
-    this.cache.writeThrough(this.writer);
-    this.writer.onProgress = task.wake;
-    this.latch.onTrip(task.wake);
+    this.pages = ReplayCache.ofNewFile(engine.volume, file, engine.cache.pageSize, COPY_CACHE_SIZE);
+    this.cache = this.pages.cache;
+    this.pages.writer.onProgress = task.wake;
+    this.pages.latch.onTrip(task.wake);
   }
 
   async run(): Promise<ControlState> {
@@ -80,7 +73,7 @@ class Copy {
       return state;
     } finally {
       if (start !== undefined) side?.checkpointer.holds.delete(start);
-      this.writer.close();
+      this.pages.close();
     }
   }
 
@@ -118,8 +111,7 @@ class Copy {
   }
 
   private async flush(): Promise<void> {
-    this.writer.write(this.cache.dirtyFrames());
-    const ticket = this.writer.sync();
-    while (!this.writer.hasEnded(ticket)) await this.task.nextEvent();
+    const ticket = this.pages.flush();
+    while (!this.pages.writer.hasEnded(ticket)) await this.task.nextEvent();
   }
 }

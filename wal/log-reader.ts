@@ -128,8 +128,9 @@ export function goesPast(folder: LogFolder, lsn: Lsn): boolean {
   return listSegments(folder.volume, folder.path).some((segment) => {
     const bytes = readSegment(folder, segment);
     const header = readSegmentHeader(bytes);
-    if (header?.storeId !== folder.storeId) return false;
-    for (const frame of findFrames(bytes, header, { segment, offset: SEGMENT_HEADER_SIZE, lsn })) {
+    // Frames behind a damaged header still count if they are of the folder's own generation.
+    const identity = header?.storeId === folder.storeId ? header : folder;
+    for (const frame of findFrames(bytes, identity, { segment, offset: SEGMENT_HEADER_SIZE, lsn })) {
       if (frame.lsn + frame.payload.length > lsn) return true;
     }
     return false;

@@ -4,9 +4,8 @@ import { fileSystem } from '../../device/real/file-system.js';
 import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { folderPath } from '../../src/arguments.js';
 import { encodingsOf, KEY_CODECS } from '../../src/encodings/encodings.js';
-import type { SalvagedTree, SalvageReport } from '../../upkeep/salvage/report.js';
+import type { LostRange, SalvagedTree, SalvageReport } from '../../upkeep/salvage/report.js';
 import { type SalvageStep, salvage } from '../../upkeep/salvage/salvage.js';
-import type { LostSpan } from '../../upkeep/salvage/tree.js';
 import { FAILED } from '../failure.js';
 import { formatCount, formatNumber } from '../format.js';
 import { jsonOption, type StoreFlags } from '../options.js';
@@ -98,7 +97,7 @@ function* describeTree(tree: SalvagedTree): Generator<string> {
 }
 
 /** The logarithm of the distance between the bounds, read as fractions in base 256. A lost leaf leaves a wide range. */
-function widthOf({ start, end }: LostSpan): number {
+function widthOf({ start, end }: LostRange): number {
   if (end === undefined) return 1;
   let shared = 0;
   while (shared < start.length && start[shared] === end[shared]) shared++;
@@ -111,7 +110,7 @@ function* firstFew<T>(losses: T[], describe: (loss: T) => string): Generator<str
   if (losses.length > SHOWN_LOSSES) yield `  and ${formatNumber(losses.length - SHOWN_LOSSES)} more; --json lists all`;
 }
 
-function describeRange({ start, end }: LostSpan, key: (bytes: Buffer) => string): string {
+function describeRange({ start, end }: LostRange, key: (bytes: Buffer) => string): string {
   // A bound that ends in a zero byte is the very next key after the rest of it.
   const bound = (bytes: Buffer, plain: string, next: string): string =>
     bytes.at(-1) === 0 ? `${next} ${key(bytes.subarray(0, -1))}` : `${plain} ${key(bytes)}`;

@@ -35,7 +35,20 @@ const TYPE = 0;
 const PAGE = 1;
 const LENGTH = 5;
 export const RECORD_HEADER_SIZE = 7;
-const INSERT_HEADER_SIZE = 6;
+
+// From the start of the body of an insert.
+const SLOT = 0;
+const KEY_LENGTH = 2;
+const VALUE_FIELD = 4;
+const KEY = 6;
+// Of an overwrite or a patch.
+const PLACE = 0;
+const BYTES = 2;
+// Of a remove.
+const FROM = 0;
+const TO = 2;
+const REMOVE_SIZE = 4;
+const LINK_SIZE = 4;
 
 export const IMAGE = 1;
 export const BUILD = 2;
@@ -63,6 +76,38 @@ export function recordEnd(records: Scratch, at: number): number {
 /** Whether the record gives the whole page, so that the page on disk need not be read. */
 export function replacesPage(type: number): boolean {
   return type === IMAGE || type === BUILD;
+}
+
+/** The buffers are parts of the record. A body of an unknown type or the wrong size is 'unknown'. */
+export type RecordBody = { bytes: Buffer } & (
+  | { kind: 'page' | 'unknown' }
+  | { kind: 'insert'; slot: number; key: Buffer; field: number; value: Buffer }
+  | { kind: 'overwrite'; slot: number; value: Buffer }
+  | { kind: 'remove'; from: number; to: number }
+  | { kind: 'link'; link: PageNumber }
+  | { kind: 'patch'; offset: number; content: Buffer }
+);
+
+/** A record's fields by name. Applying one reads them in place instead, so that it allocates nothing. */
+export function readBody(records: Scratch, at: number): RecordBody {
+  const type = recordType(records, at);
+  const bytes = records.bytes.subarray(at + RECORD_HEADER_SIZE, recordEnd(records, at));
+  const u16 = (field: number): number => bytes.readUInt16LE(field);
+  if (replacesPage(type)) return { kind: 'page', bytes };
+  if (type === INSERT && bytes.length >= KEY) {
+    const keyEnd = KEY + u16(KEY_LENGTH);
+    const key = bytes.subarray(KEY, keyEnd);
+    return { kind: 'insert', bytes, slot: u16(SLOT), key, field: u16(VALUE_FIELD), value: bytes.subarray(keyEnd) };
+  }
+  if (type === OVERWRITE && bytes.length >= BYTES) {
+    return { kind: 'overwrite', bytes, slot: u16(PLACE), value: bytes.subarray(BYTES) };
+  }
+  if (type === PATCH && bytes.length >= BYTES) {
+    return { kind: 'patch', bytes, offset: u16(PLACE), content: bytes.subarray(BYTES) };
+  }
+  if (type === REMOVE && bytes.length === REMOVE_SIZE) return { kind: 'remove', bytes, from: u16(FROM), to: u16(TO) };
+  if (type === LINK && bytes.length === LINK_SIZE) return { kind: 'link', bytes, link: bytes.readUInt32LE() };
+  return { kind: 'unknown', bytes };
 }
 
 /** Appends a header and makes room for the body, which starts at the returned place. */
@@ -96,30 +141,30 @@ export function appendInsert(
   value: Scratch,
   field: number,
 ): void {
-  const body = appendRecord(records, INSERT, page, INSERT_HEADER_SIZE + key.length + value.length);
+  const body = appendRecord(records, INSERT, page, KEY + key.length + value.length);
   const { view } = records;
-  view.setUint16(body, slot, true);
-  view.setUint16(body + 2, key.length, true);
-  view.setUint16(body + 4, field, true);
-  copyBytes(key.view, 0, view, body + INSERT_HEADER_SIZE, key.length);
-  copyBytes(value.view, 0, view, body + INSERT_HEADER_SIZE + key.length, value.length);
+  view.setUint16(body + SLOT, slot, true);
+  view.setUint16(body + KEY_LENGTH, key.length, true);
+  view.setUint16(body + VALUE_FIELD, field, true);
+  copyBytes(key.view, 0, view, body + KEY, key.length);
+  copyBytes(value.view, 0, view, body + KEY + key.length, value.length);
 }
 
 /** An overwrite, where `place` is a slot, or a patch, where it is an offset. */
 export function appendBytes(records: Scratch, type: number, page: PageNumber, place: number, bytes: Scratch): void {
-  const body = appendRecord(records, type, page, 2 + bytes.length);
-  records.view.setUint16(body, place, true);
-  copyBytes(bytes.view, 0, records.view, body + 2, bytes.length);
+  const body = appendRecord(records, type, page, BYTES + bytes.length);
+  records.view.setUint16(body + PLACE, place, true);
+  copyBytes(bytes.view, 0, records.view, body + BYTES, bytes.length);
 }
 
 export function appendRemove(records: Scratch, page: PageNumber, from: number, to: number): void {
-  const body = appendRecord(records, REMOVE, page, 4);
-  records.view.setUint16(body, from, true);
-  records.view.setUint16(body + 2, to, true);
+  const body = appendRecord(records, REMOVE, page, REMOVE_SIZE);
+  records.view.setUint16(body + FROM, from, true);
+  records.view.setUint16(body + TO, to, true);
 }
 
 export function appendLink(records: Scratch, page: PageNumber, link: PageNumber): void {
-  const body = appendRecord(records, LINK, page, 4);
+  const body = appendRecord(records, LINK, page, LINK_SIZE);
   records.view.setUint32(body, link, true);
 }
 
@@ -143,13 +188,13 @@ function applyBody(page: Page, records: Scratch, at: number): boolean {
     case OVERWRITE:
       return applyOverwrite(page, view, body, end);
     case REMOVE:
-      return end - body === 4 && applyRemove(page, view.getUint16(body, true), view.getUint16(body + 2, true));
+      return applyRemove(page, view, body, end);
     case IMAGE:
     case BUILD:
       page.number = recordPage(records, at);
       return restoreImage(page, records.bytes, body, end) && layoutProblem(page) === undefined;
     case LINK:
-      if (end - body !== 4 || (page.kind !== BRANCH_PAGE && page.kind !== OVERFLOW_PAGE)) return false;
+      if (end - body !== LINK_SIZE || (page.kind !== BRANCH_PAGE && page.kind !== OVERFLOW_PAGE)) return false;
       page.link = view.getUint32(body, true);
       return true;
     case PATCH:
@@ -164,11 +209,11 @@ function isNode(page: Page): boolean {
 }
 
 function applyInsert(page: Page, view: DataView, body: number, end: number): boolean {
-  const keyAt = body + INSERT_HEADER_SIZE;
+  const keyAt = body + KEY;
   if (keyAt > end || !isNode(page)) return false;
-  const slot = view.getUint16(body, true);
-  const length = view.getUint16(body + 2, true);
-  const field = view.getUint16(body + 4, true);
+  const slot = view.getUint16(body + SLOT, true);
+  const length = view.getUint16(body + KEY_LENGTH, true);
+  const field = view.getUint16(body + VALUE_FIELD, true);
   const size = field & SIZE_MASK;
   if (keyAt + length + size !== end || length > maxKeySize(page.size)) return false;
   if (slot > page.count || !isValidField(page.kind, field)) return false;
@@ -190,25 +235,28 @@ function makeRoom(page: Page, view: DataView, keyAt: number, length: number, fie
 }
 
 function applyOverwrite(page: Page, view: DataView, body: number, end: number): boolean {
-  const size = end - body - 2;
+  const size = end - body - BYTES;
   if (size < 0 || !isNode(page)) return false;
-  const slot = view.getUint16(body, true);
+  const slot = view.getUint16(body + PLACE, true);
   if (slot >= page.count || (valueField(page, slot) & SIZE_MASK) !== size) return false;
-  copyBytes(view, body + 2, page.slabView, page.base + valueAt(page, slot), size);
+  copyBytes(view, body + BYTES, page.slabView, page.base + valueAt(page, slot), size);
   return true;
 }
 
-function applyRemove(page: Page, from: number, to: number): boolean {
-  if (!isNode(page) || from > to || to > page.count) return false;
+function applyRemove(page: Page, view: DataView, body: number, end: number): boolean {
+  if (end - body !== REMOVE_SIZE || !isNode(page)) return false;
+  const from = view.getUint16(body + FROM, true);
+  const to = view.getUint16(body + TO, true);
+  if (from > to || to > page.count) return false;
   removeEntries(page, from, to);
   return true;
 }
 
 function applyPatch(page: Page, view: DataView, body: number, end: number): boolean {
-  const size = end - body - 2;
+  const size = end - body - BYTES;
   if (size < 0 || (page.kind !== META_PAGE && page.kind !== FREE_MAP_PAGE)) return false;
-  const offset = view.getUint16(body, true);
+  const offset = view.getUint16(body + PLACE, true);
   if (offset < HEADER_SIZE || offset + size > page.gapStart) return false;
-  copyBytes(view, body + 2, page.view, offset, size);
+  copyBytes(view, body + BYTES, page.view, offset, size);
   return true;
 }

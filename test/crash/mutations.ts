@@ -377,7 +377,13 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 14,
     broken: 'Recovery does not sync its pages',
-    edits: [['recovery/recover.ts', 'writer.wait(writer.sync());', 'writer.settle();']],
+    edits: [
+      [
+        'recovery/recover.ts',
+        'pages.writer.wait(pages.flush());',
+        'pages.writer.write(cache.dirtyFrames()); pages.writer.settle();',
+      ],
+    ],
     test: cuts('keeps what a recovery wrote'),
   },
   {

@@ -1,21 +1,19 @@
-/** A log record's fields by name, for showing. The layout is drawn in engine/page/record.ts. */
+/** A log record as it is shown. */
 import { CODEC_NAMES, restoreImage } from '../../engine/page/image.js';
 import { OVERFLOW_BIT } from '../../engine/page/node.js';
 import { draftPage, PAGE_KIND_NAMES } from '../../engine/page/page.js';
 import {
-  INSERT,
-  LINK,
-  OVERWRITE,
-  PATCH,
   RECORD_HEADER_SIZE,
   RECORD_NAMES,
-  REMOVE,
+  readBody,
   recordEnd,
   recordPage,
   recordType,
   replacesPage,
 } from '../../engine/page/record.js';
 import type { LogRecord } from './log.js';
+
+const WORD_SIZE = 4;
 
 /** Buffers are stored bytes, valid as long as the record. */
 export type RecordFields = Record<string, number | string | Buffer>;
@@ -37,21 +35,22 @@ export function summarizeRecord({ records, at, lsn }: LogRecord): RecordSummary 
 }
 
 export function recordFields({ records, at }: LogRecord, pageSize: number): RecordFields {
-  const type = recordType(records, at);
-  const body = records.bytes.subarray(at + RECORD_HEADER_SIZE, recordEnd(records, at));
-  if (replacesPage(type)) return imageFields(body, pageSize);
-  if (type === INSERT && body.length >= 6) {
-    const keyEnd = 6 + body.readUInt16LE(2);
-    const valueName = body.readUInt16LE(4) >= OVERFLOW_BIT ? 'overflow' : 'value';
-    return { slot: body.readUInt16LE(0), key: body.subarray(6, keyEnd), [valueName]: body.subarray(keyEnd) };
+  const body = readBody(records, at);
+  switch (body.kind) {
+    case 'page':
+      return imageFields(body.bytes, pageSize);
+    case 'insert':
+      return { slot: body.slot, key: body.key, [body.field >= OVERFLOW_BIT ? 'overflow' : 'value']: body.value };
+    case 'overwrite':
+      return { slot: body.slot, value: body.value };
+    case 'remove':
+      return { slot: body.from, count: body.to - body.from };
+    case 'link':
+      return { link: body.link };
+    case 'patch':
+      if (body.content.length === WORD_SIZE) return { offset: body.offset, word: body.content.readUInt32LE() };
   }
-  if (type === OVERWRITE && body.length >= 2) return { slot: body.readUInt16LE(0), value: body.subarray(2) };
-  if (type === REMOVE && body.length === 4) {
-    return { slot: body.readUInt16LE(0), count: body.readUInt16LE(2) - body.readUInt16LE(0) };
-  }
-  if (type === LINK && body.length === 4) return { link: body.readUInt32LE(0) };
-  if (type === PATCH && body.length === 6) return { offset: body.readUInt16LE(0), word: body.readUInt32LE(2) };
-  return { body };
+  return { body: body.bytes };
 }
 
 function imageFields(body: Buffer, pageSize: number): RecordFields {

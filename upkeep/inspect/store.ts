@@ -8,8 +8,7 @@ import { layoutProblem, pageProblem } from '../../engine/page/check.js';
 import { PAGE_SIZES, type PageSize } from '../../engine/page/limits.js';
 import { NO_OWNER, Page, type PageNumber } from '../../engine/page/page.js';
 import { DATA, findStore, identifyData, LOCK, WAL } from '../../recovery/store-folder.js';
-import type { Lsn } from '../../wal/frame.js';
-import { findLaterFrames } from '../../wal/log-reader.js';
+import { goesPast } from '../../wal/log-reader.js';
 import {
   type LogFolder,
   listSegments,
@@ -99,17 +98,11 @@ function identify(volume: Volume, folder: string, data: DeviceFile | undefined):
   const generation = control?.inUse ? control.generation : newestGeneration(volume, path, storeId);
   let log = generation === undefined ? undefined : { volume, path, storeId, generation };
   if (log !== undefined && control?.inUse === false) {
+    // A log that goes on past a clean close shows the control file to be an older copy.
     if (goesPast(log, control.start.lsn)) control = undefined;
     else log = undefined;
   }
   return { volume, folder, storeId, pageSize, control, data, log };
-}
-
-/** A log that goes on past a clean close shows the control file to be an older copy. */
-function goesPast(log: LogFolder, end: Lsn): boolean {
-  const frames = findLaterFrames(log, { segment: 0, offset: SEGMENT_HEADER_SIZE, lsn: 0 });
-  for (const frame of frames) if (frame.lsn + frame.payload.length > end) return true;
-  return false;
 }
 
 function identifyFromMeta(volume: Volume, folder: string): Identity | undefined {

@@ -6,10 +6,9 @@
  * slot is applied only to a version known up to the start of its run, as any other may have missed one.
  */
 import { join } from 'node:path';
-import { MIB } from '../../base/bytes.js';
-import type { DeviceFile } from '../../device/device.js';
+import type { Cache } from '../../engine/cache/cache.js';
 import { RedoPoints } from '../../engine/disk/redo-points.js';
-import { Page, type PageNumber } from '../../engine/page/page.js';
+import { BLANK_PAGE, NO_OWNER, Page, type PageNumber } from '../../engine/page/page.js';
 import { applyRecord, recordPage, recordType, replacesPage } from '../../engine/page/record.js';
 import { readDoublewrite } from '../../recovery/doublewrite-repair.js';
 import { DOUBLEWRITE } from '../../recovery/store-folder.js';
@@ -17,19 +16,19 @@ import type { Lsn } from '../../wal/frame.js';
 import { type LogRecord, type LogSurvey, type Run, recordsOf } from '../inspect/log.js';
 import { readStoredPage, type StoreFiles, storedPageCount } from '../inspect/store.js';
 
-const HELD_SIZE = 16 * MIB;
 const RECORDS_PER_REPORT = 4096;
-/** In place of a slot: a record did not fit the page, which is then of no use. */
-const SPOILT = -1;
 
 export interface Version {
   page: Page;
   knownTo: Lsn;
 }
 
-interface Held {
-  version: Version | undefined;
-  changed: boolean;
+/** What replay knows of a page that the log names. */
+interface Named {
+  /** Of its version; absent if it has none, as when a record did not fit it. */
+  state: { lsn: Lsn; knownTo: Lsn } | undefined;
+  /** Once the log has changed it, its number in the scratch file, which has no room for the pages between. */
+  scratchPage: PageNumber | undefined;
 }
 
 export class RebuiltPages {
@@ -41,16 +40,13 @@ export class RebuiltPages {
   readonly isDataOlder: boolean;
   private readonly redoPoints: RedoPoints;
   private readonly staged: Map<PageNumber, Page>;
-  /** The slot in the scratch file of each page that the log has changed. */
-  private readonly replayed = new Map<PageNumber, number>();
-  /** The pages that replay is working on, oldest first. */
-  private readonly held = new Map<PageNumber, Held>();
-  private slots = 0;
+  private readonly named = new Map<PageNumber, Named>();
+  private scratchPages = 0;
 
   constructor(
     private readonly files: StoreFiles,
     private readonly survey: LogSurvey,
-    private readonly scratch: DeviceFile,
+    private readonly scratch: Cache,
   ) {
     const { volume, folder, control, pageSize, storeId } = files;
     const meta = Page.allocate(pageSize);
@@ -75,16 +71,16 @@ export class RebuiltPages {
         if (++records % RECORDS_PER_REPORT === 0) report(record.lsn - first, this.end - first);
       }
     }
-    for (const number of this.held.keys()) this.release(number);
   }
 
   /** The caller's own copy of the newest version, if there is one. */
   read(number: PageNumber): Version | undefined {
-    const slot = this.replayed.get(number);
-    if (slot === SPOILT) return undefined;
+    const named = this.named.get(number);
     const page = Page.allocate(this.files.pageSize);
-    if (slot !== undefined) {
-      this.scratch.read(page.bytes, 0, page.size, slot * page.size);
+    if (named?.scratchPage !== undefined) {
+      if (named.state === undefined) return undefined;
+      page.bytes.set(this.scratch.page(named.scratchPage).bytes);
+      page.number = number;
       return this.versionOf(page, page.lsn);
     }
     const staged = this.staged.get(number);
@@ -98,7 +94,7 @@ export class RebuiltPages {
 
   /** The intact copy in the data file of a page that the log has changed. */
   readReplaced(number: PageNumber): Version | undefined {
-    if (!this.replayed.has(number)) return undefined;
+    if (this.named.get(number)?.scratchPage === undefined) return undefined;
     const page = Page.allocate(this.files.pageSize);
     return readStoredPage(this.files, number, page) === undefined ? { page, knownTo: page.lsn } : undefined;
   }
@@ -111,37 +107,32 @@ export class RebuiltPages {
 
   private apply({ records, at, lsn }: LogRecord, run: Run): void {
     const number = recordPage(records, at);
-    const held = this.hold(number);
-    const { version } = held;
-    if (version !== undefined && version.page.lsn >= lsn) return;
-    if (!replacesPage(recordType(records, at)) && (version === undefined || version.knownTo < run.start)) return;
-    const page = version?.page ?? Page.allocate(this.files.pageSize);
-    held.version = applyRecord(page, records, at, lsn) ? { page, knownTo: run.end } : undefined;
-    held.changed = true;
+    const named = this.name(number);
+    const { state } = named;
+    if (state !== undefined && state.lsn >= lsn) return;
+    const whole = replacesPage(recordType(records, at));
+    if (!whole && (state === undefined || state.knownTo < run.start)) return;
+
+    const isNew = named.scratchPage === undefined;
+    const stored = isNew && !whole ? this.read(number) : undefined;
+    named.scratchPage ??= this.scratchPages++;
+    const frame = isNew ? this.scratch.claim(named.scratchPage) : this.scratch.page(named.scratchPage);
+    if (stored !== undefined) frame.bytes.set(stored.page.bytes);
+    named.state = applyRecord(frame, records, at, lsn) ? { lsn, knownTo: run.end } : undefined;
+    // What a record that did not fit has left would not pass as a page when it is read back.
+    if (named.state === undefined) frame.format(BLANK_PAGE, NO_OWNER, 0);
+    frame.number = named.scratchPage;
+    frame.lsn = lsn;
+    frame.dirty = true;
     this.count = Math.max(this.count, number + 1);
   }
 
-  private hold(number: PageNumber): Held {
-    let held = this.held.get(number);
-    if (held !== undefined) return held;
-    if (this.held.size * this.files.pageSize >= HELD_SIZE) this.release(this.held.keys().next().value as PageNumber);
-    held = { version: this.read(number), changed: false };
-    this.held.set(number, held);
-    return held;
-  }
-
-  private release(number: PageNumber): void {
-    const held = this.held.get(number);
-    this.held.delete(number);
-    if (!held?.changed) return;
-    if (held.version === undefined) {
-      this.replayed.set(number, SPOILT);
-      return;
-    }
-    const { page } = held.version;
-    const earlier = this.replayed.get(number) ?? SPOILT;
-    const slot = earlier === SPOILT ? this.slots++ : earlier;
-    this.scratch.write(page.bytes, 0, page.size, slot * page.size);
-    this.replayed.set(number, slot);
+  private name(number: PageNumber): Named {
+    let named = this.named.get(number);
+    if (named !== undefined) return named;
+    const version = this.read(number);
+    named = { state: version && { lsn: version.page.lsn, knownTo: version.knownTo }, scratchPage: undefined };
+    this.named.set(number, named);
+    return named;
   }
 }

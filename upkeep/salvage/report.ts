@@ -3,7 +3,14 @@ import type { PageNumber } from '../../engine/page/page.js';
 import type { Gap } from '../inspect/log.js';
 import type { StoreFiles } from '../inspect/store.js';
 import type { Census } from './census.js';
-import type { LostSpan } from './tree.js';
+
+/** The keys from `start` up to, and without, `end`, as stored. An absent end is open. */
+export interface LostRange {
+  start: Buffer;
+  end: Buffer | undefined;
+  /** The leaf that held them, if that is known. */
+  page: PageNumber | undefined;
+}
 
 export interface SalvagedTree {
   name: string;
@@ -12,7 +19,7 @@ export interface SalvagedTree {
   encodings: number;
   entries: number;
   /** In key order. One without a page is a range that nothing answers for, which may have been empty. */
-  lostRanges: LostSpan[];
+  lostRanges: LostRange[];
   /** Keys left out, because their value's overflow chain is broken. */
   brokenValues: Buffer[];
   /** Keys copied although their overflow pages may have missed a lost commit, and so may hold another value. */

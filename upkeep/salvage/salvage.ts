@@ -1,9 +1,9 @@
 /**
  * Copies all that is still readable from a damaged store into a new one, and never writes to the source:
  *
- *   1. replay what is left of the log onto the intact pages (salvage-pages.ts);
- *   2. sort the pages into free, unreadable and those of each tree (salvage-census.ts);
- *   3. find the leaves of the catalog, then of each tree (salvage-tree.ts), and copy their entries.
+ *   1. replay what is left of the log onto the intact pages (pages.ts);
+ *   2. sort the pages into free, unreadable and those of each tree (census.ts);
+ *   3. find the leaves of the catalog, then of each tree (tree.ts), and copy their entries.
  */
 import { sep } from 'node:path';
 import { Scratch } from '../../base/bytes.js';
@@ -92,8 +92,11 @@ class TreeCopy {
     const { isConsistent, unreadable } = this.census;
     const mayLackLeaves = !isConsistent || [...unreadable].some((page) => !this.explained.has(page));
     return copies.map(({ report, search }) => {
-      const unanswered = mayLackLeaves ? search.open.spans.map((span) => ({ ...span, page: undefined })) : [];
-      return { ...report, lostRanges: [...search.lost, ...unanswered].sort((a, b) => a.start.compare(b.start)) };
+      const unanswered = mayLackLeaves ? search.open.ranges.map((range) => ({ ...range, page: undefined })) : [];
+      const lostRanges = [...search.lost, ...unanswered]
+        .sort((a, b) => a.start.compare(b.start))
+        .map(({ start, end, page }) => ({ start: start.content(), end: end?.content(), page }));
+      return { ...report, lostRanges };
     });
   }
 
@@ -114,7 +117,7 @@ class TreeCopy {
         trees.set(entry.id, { ...entry, name: keyAt(page, slot).content().toString(), madeUpName: false });
       }
     });
-    this.isCatalogWhole = catalog.lost.length + catalog.open.spans.length === 0;
+    this.isCatalogWhole = catalog.lost.length + catalog.open.ranges.length === 0;
 
     if (!trees.has(MAIN_TREE_ID)) {
       const encodings = census.trees.get(MAIN_TREE_ID)?.encodings ?? 0;

@@ -16,6 +16,7 @@ import { put } from '../../engine/tree/insert.js';
 import { WriteSide } from '../../engine/write-side.js';
 import { writeFirstPages } from '../../recovery/create.js';
 import { logFolderOf } from '../../recovery/recover.js';
+import { ReplayCache } from '../../recovery/replay-cache.js';
 import { CONTROL_OF_COPY, DATA, WAL } from '../../recovery/store-folder.js';
 import { CopyFolder } from '../copy-folder.js';
 
@@ -23,8 +24,8 @@ const CACHE_SIZE = 16 * MIB;
 const CHECKPOINT = { interval: 60_000, maxWalSize: 64 * MIB, stripes: 1 };
 
 export interface Target {
-  /** A file for the salvage's own use, which is gone in the end. */
-  scratch: DeviceFile;
+  /** Pages for the salvage's own use, in a file that is gone in the end. */
+  scratch: Cache;
   /** The main tree must come first. */
   createTree(name: string, encodings: number): TreeRoot;
   put(tree: TreeRoot, key: Scratch, value: Scratch): void;
@@ -57,7 +58,8 @@ function fillStore<T>(
   try {
     const data = new DataFile(keep(volume.open(join(folder, DATA), 'write')), pageSize, volume.random(), () => 0);
     const marker = keep(volume.open(join(folder, CONTROL_OF_COPY), 'write'));
-    const scratch = keep(volume.open(scratchPath, 'create'));
+    const scratchFile = keep(volume.open(scratchPath, 'create'));
+    const scratch = keep(ReplayCache.ofNewFile(volume, scratchFile, pageSize, CACHE_SIZE)).cache;
     writeFirstPages(data.file, data.storeId, pageSize, undefined);
     const side = keep(startWriting(volume, folder, data, marker));
     const result = fill({

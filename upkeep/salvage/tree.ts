@@ -9,35 +9,31 @@
  * If commits are missing, even the root may be out of date, so step 1 comes last. What is still open then may be
  * the half of a leaf that a lost split moved away, so the data file's older copies of the leaves are asked too.
  */
-import { Scratch } from '../../base/bytes.js';
+import type { Scratch } from '../../base/bytes.js';
 import { child, keyAt, lowerBound } from '../../engine/page/node.js';
 import { BRANCH_PAGE, LEAF_PAGE, type Page, type PageNumber } from '../../engine/page/page.js';
+import { extended } from '../../engine/tree/key-range.js';
 import type { Lsn } from '../../wal/frame.js';
 import type { Census } from './census.js';
+import { EVERY_KEY, OpenKeys, type StartedRange } from './open-keys.js';
 import type { Version } from './pages.js';
-import { EVERY_KEY, keyAfter, OpenKeys, type Span } from './open-keys.js';
 
 /** At the edges of a node without a parent, nothing says where its range ends. */
 const UNKNOWN = 'unknown';
 
 interface Bounds {
-  start: Buffer | typeof UNKNOWN;
-  end: Buffer | undefined | typeof UNKNOWN;
+  start: Scratch | typeof UNKNOWN;
+  end: Scratch | undefined | typeof UNKNOWN;
 }
 
 const NO_BOUNDS: Bounds = { start: UNKNOWN, end: UNKNOWN };
-
-export interface LostSpan extends Span {
-  /** The leaf that held it, if that is known. */
-  page: PageNumber | undefined;
-}
 
 /** Takes the slots from `from` up to `to`. A leaf that is not `sure` may be a freed or an old one. */
 export type TakeEntries = (leaf: Version, from: number, to: number, sure: boolean) => void;
 
 export class TreeSearch {
   /** The ranges of unreadable leaves. */
-  readonly lost: LostSpan[] = [];
+  readonly lost: (StartedRange & { page: PageNumber })[] = [];
   /** What is left here in the end lies between the leaves that were found. It may or may not have held keys. */
   readonly open = new OpenKeys();
   /** Unreadable pages whose part in the tree is known, so that they cannot have held any of the open keys. */
@@ -56,7 +52,7 @@ export class TreeSearch {
     const { census } = this;
     const nodes = census.trees.get(this.id)?.nodes ?? [];
     if (census.isConsistent) this.walkRoot(root);
-    const strays = this.open.spans.length === 0 ? [] : nodes.filter((number) => !this.visited[number]);
+    const strays = this.open.ranges.length === 0 ? [] : nodes.filter((number) => !this.visited[number]);
     const sure = strays.filter((number) => census.isSurelyInUse(number));
     for (const number of sure.sort((a, b) => census.levels[b] - census.levels[a])) {
       if (!this.visited[number]) this.walkStray(number, undefined);
@@ -105,8 +101,8 @@ export class TreeSearch {
       return;
     }
     for (let index = 0; index <= page.count; index++) {
-      const start = index === 0 ? bounds.start : keyAt(page, index - 1).content();
-      const end = index === page.count ? bounds.end : keyAt(page, index).content();
+      const start = index === 0 ? bounds.start : keyAt(page, index - 1);
+      const end = index === page.count ? bounds.end : keyAt(page, index);
       this.follow(version, child(page, index), { start, end }, asOf);
     }
   }
@@ -133,13 +129,13 @@ export class TreeSearch {
   private takeLeaf(version: Version, { start, end }: Bounds, sure: boolean): void {
     const leaf = version.page;
     if (leaf.count === 0 && (start === UNKNOWN || end === UNKNOWN)) return;
-    const span = {
-      start: start === UNKNOWN ? keyAt(leaf, 0).content() : start,
-      end: end === UNKNOWN ? keyAfter(keyAt(leaf, leaf.count - 1).content()) : end,
+    const range = {
+      start: start === UNKNOWN ? keyAt(leaf, 0) : start,
+      end: end === UNKNOWN ? extended(keyAt(leaf, leaf.count - 1), 0) : end,
     };
-    for (const part of this.open.claim(span)) {
-      const to = part.end === undefined ? leaf.count : lowerBound(leaf, Scratch.from(part.end));
-      this.take(version, lowerBound(leaf, Scratch.from(part.start)), to, sure);
+    for (const part of this.open.claim(range)) {
+      const to = part.end === undefined ? leaf.count : lowerBound(leaf, part.end);
+      this.take(version, lowerBound(leaf, part.start), to, sure);
     }
   }
 
@@ -152,16 +148,16 @@ export class TreeSearch {
 
   /** The leaf reached from its one known bound to, at most, the nearest keys that were found. */
   private loseAtEdge(page: PageNumber, { start, end }: Bounds): void {
-    const touches = (a: Bounds['end'], b: Buffer | undefined): boolean =>
-      a !== UNKNOWN && (a === undefined || b === undefined ? a === b : a.equals(b));
-    const span = this.open.spans.find((open) => touches(start, open.start) || touches(end, open.end));
-    if (span !== undefined) this.lose(page, span);
+    const touches = (a: Bounds['end'], b: Scratch | undefined): boolean =>
+      a !== UNKNOWN && (a === undefined || b === undefined ? a === b : a.compare(b) === 0);
+    const range = this.open.ranges.find((open) => touches(start, open.start) || touches(end, open.end));
+    if (range !== undefined) this.lose(page, range);
     // The last leaf of one branch and the first of the next share what lies between their neighbours.
     else if (this.lost.some((lost) => touches(start, lost.start) || touches(end, lost.end))) this.explained.push(page);
   }
 
-  private lose(page: PageNumber, span: Span): void {
-    for (const part of this.open.claim(span)) this.lost.push({ ...part, page });
+  private lose(page: PageNumber, range: StartedRange): void {
+    for (const part of this.open.claim(range)) this.lost.push({ ...part, page });
     this.explained.push(page);
   }
 }
