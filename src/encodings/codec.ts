@@ -4,8 +4,8 @@ import type { KeyRange } from '../../engine/tree/key-range.js';
 export interface Codec {
   /** Returns how many bytes the encoding takes. If that is at most `limit`, they are in `target`. */
   write(value: unknown, target: Scratch, limit: number): number;
-  /** The result shares no memory with `bytes`. */
-  read(bytes: Buffer, start: number, end: number): unknown;
+  /** The result shares no memory with `bytes`. Passing a `view` of `bytes` saves making one. */
+  read(bytes: Buffer, start: number, end: number, view?: DataView): unknown;
 }
 
 export interface KeyCodec extends Codec {

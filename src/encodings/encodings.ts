@@ -3,9 +3,10 @@ import { describe, wrongArgument } from '../arguments.js';
 import type { KeyEncoding, TreeOptions, ValueEncoding } from '../types.js';
 import { readBytes, writeBytes } from './binary.js';
 import type { Codec, KeyCodec } from './codec.js';
-import { msgpackCodec } from './msgpack.js';
+import { msgpackCodec } from './msgpack/codec.js';
 import { orderedCodec } from './ordered.js';
-import { loneSurrogate, readKeyText, readText, writeText } from './text.js';
+import { loneSurrogate, writeText } from './text.js';
+import { readKeyText, readText } from './text-reading.js';
 
 /** A tree records its encodings by their places in these lists. The first is the default. */
 export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'ordered'];

@@ -1,13 +1,16 @@
-import { TextEncoder } from 'node:util';
+/** Strings into UTF-8. */
 import type { Scratch } from '../../base/bytes.js';
 import { invalidArgument, type UntornError } from '../../base/error.js';
+import type { DirectBuffer } from './text-reading.js';
 
-/** Up to this length, copying ASCII in JavaScript is quicker than the call into Node. */
+export { readText } from './text-reading.js';
+
+/** Up to this length, encoding in JavaScript is quicker than the call into Node. */
 const SHORT_TEXT = 32;
 /** Up to this length it is cheaper to make room for the worst case than to measure first. */
 const UNMEASURED_TEXT = 1 << 16;
-
-const encoder = new TextEncoder();
+/** Some versions of Node stop short of the end of a buffer that the text would just fill. */
+const SPARE_ROOM = 16;
 
 export function loneSurrogate(what: string): UntornError {
   return invalidArgument(
@@ -15,53 +18,67 @@ export function loneSurrogate(what: string): UntornError {
   );
 }
 
+/** The room that `writeUtf8` needs. */
+export function roomForText(text: string): number {
+  return (text.length <= UNMEASURED_TEXT ? 3 * text.length : Buffer.byteLength(text)) + SPARE_ROOM;
+}
+
+/** Returns how many bytes it wrote, or -1 for a lone surrogate. `room` is what `roomForText` gave. */
+export function writeUtf8(text: string, bytes: Buffer, at: number, room: number): number {
+  const { length } = text;
+  if (length > SHORT_TEXT) return writeLong(text, bytes, at, room);
+  for (let i = 0; i < length; i++) {
+    const code = text.charCodeAt(i);
+    if (code >= 0x80) return writeRest(text, i, bytes, at);
+    bytes[at + i] = code;
+  }
+  return length;
+}
+
+/** Goes on after `done` characters of ASCII. */
+function writeRest(text: string, done: number, bytes: Buffer, start: number): number {
+  let at = start + done;
+  for (let i = done; i < text.length; i++) {
+    let code = text.charCodeAt(i);
+    if (code < 0x80) {
+      bytes[at++] = code;
+      continue;
+    }
+    if (code < 0x800) bytes[at++] = 0xc0 | (code >> 6);
+    else {
+      if (code < 0xd800 || code > 0xdfff) bytes[at++] = 0xe0 | (code >> 12);
+      else {
+        code = text.codePointAt(i++) as number;
+        if (code <= 0xffff) return -1;
+        bytes[at++] = 0xf0 | (code >> 18);
+        bytes[at++] = 0x80 | ((code >> 12) & 0x3f);
+      }
+      bytes[at++] = 0x80 | ((code >> 6) & 0x3f);
+    }
+    bytes[at++] = 0x80 | (code & 0x3f);
+  }
+  return at - start;
+}
+
+function writeLong(text: string, bytes: Buffer, at: number, room: number): number {
+  const { length } = text;
+  const size = (bytes as DirectBuffer).utf8Write(text, at, room);
+  if (size !== length && !text.isWellFormed()) return -1;
+  // Text that was cut short would be stored under a good checksum.
+  const isWhole = length > UNMEASURED_TEXT ? size === room - SPARE_ROOM : size >= length;
+  if (!isWhole) throw invalidArgument(`Node encoded only part of a string of ${length} characters.`);
+  return size;
+}
+
 /** Puts the text into `target` as UTF-8 unless that takes more than `limit` bytes. Returns the bytes that it takes. */
 export function writeText(text: string, target: Scratch, limit: number, what: string): number {
-  const { length } = text;
-  if (length > limit) return length;
+  if (text.length > limit) return text.length;
+  const room = roomForText(text);
+  if (text.length > UNMEASURED_TEXT && room - SPARE_ROOM > limit) return room - SPARE_ROOM;
   target.length = 0;
-  if (length <= SHORT_TEXT) {
-    target.reserve(SHORT_TEXT);
-    const { bytes } = target;
-    let all = 0;
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
-      bytes[i] = code;
-      all |= code;
-    }
-    target.length = length;
-    if (all < 0x80) return length;
-  }
-  const room = length <= UNMEASURED_TEXT ? 3 * length : Buffer.byteLength(text);
-  if (length > UNMEASURED_TEXT && room > limit) return room;
   target.reserve(room);
-  target.length = encoder.encodeInto(text, target.bytes).written;
-  if (target.length !== length && !text.isWellFormed()) throw loneSurrogate(what);
-  return target.length;
-}
-
-/** What `Buffer` offers in Node, Bun and Deno beside `toString` and `write`, without their handling of arguments. */
-type DirectBuffer = Buffer & {
-  utf8Slice(start: number, end: number): string;
-};
-
-const SHORT_KEY = 16;
-
-export function readText(bytes: Buffer, start: number, end: number): string {
-  return (bytes as DirectBuffer).utf8Slice(start, end);
-}
-
-/** Short ASCII is put together here, which takes less than half as long as the call into Node. */
-export function readKeyText(b: Buffer, at: number, end: number): string {
-  const length = end - at;
-  if (length > SHORT_KEY || at + SHORT_KEY > b.length) return readText(b, at, end);
-  // biome-ignore format: a table reads better than sixteen lines
-  const b0 = b[at], b1 = b[at + 1], b2 = b[at + 2], b3 = b[at + 3],
-    b4 = b[at + 4], b5 = b[at + 5], b6 = b[at + 6], b7 = b[at + 7],
-    b8 = b[at + 8], b9 = b[at + 9], b10 = b[at + 10], b11 = b[at + 11],
-    b12 = b[at + 12], b13 = b[at + 13], b14 = b[at + 14], b15 = b[at + 15];
-  const all = b0 | b1 | b2 | b3 | b4 | b5 | b6 | b7 | b8 | b9 | b10 | b11 | b12 | b13 | b14 | b15;
-  if (all >= 0x80) return readText(b, at, end);
-  const text = String.fromCharCode(b0, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15);
-  return length === SHORT_KEY ? text : text.slice(0, length);
+  const size = writeUtf8(text, target.bytes, 0, room);
+  if (size < 0) throw loneSurrogate(what);
+  target.length = size;
+  return size;
 }
