@@ -54,7 +54,7 @@ export class TreeCoding<K, V> {
 
   readKey(key: Scratch, leaf: Page): K {
     try {
-      return this.keyCodec.read(key.bytes, 0, key.length) as K;
+      return this.keyCodec.read(key.bytes, 0, key.length, key.view) as K;
     } catch {
       throw new PageError(this.source.path, leaf.number, `has a key that is not '${this.encodings.keyEncoding}'`);
     }
@@ -64,16 +64,16 @@ export class TreeCoding<K, V> {
     const field = valueField(leaf, slot);
     if (field < OVERFLOW_BIT) {
       const at = leaf.base + valueAt(leaf, slot);
-      return this.decode(leaf.slab, at, at + field, leaf.number);
+      return this.decode(leaf.slab, at, at + field, leaf.number, leaf.slabView);
     }
     const chain = chainOf(leaf, slot);
     const bytes = readOverflow(this.source, chain);
     return this.encodings.valueEncoding === 'binary' ? (bytes as V) : this.decode(bytes, 0, bytes.length, chain.leaf);
   }
 
-  private decode(bytes: Buffer, start: number, end: number, page: number): V {
+  private decode(bytes: Buffer, start: number, end: number, page: number, view?: DataView): V {
     try {
-      return this.valueCodec.read(bytes, start, end) as V;
+      return this.valueCodec.read(bytes, start, end, view) as V;
     } catch {
       throw new PageError(this.source.path, page, `has a value that is not '${this.encodings.valueEncoding}'`);
     }
