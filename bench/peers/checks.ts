@@ -1,4 +1,4 @@
-import { type Dataset, KEY_SIZE, VALUE_SIZE } from './dataset.js';
+import { type Dataset, KEY_SIZE, VALUE_SIZE } from './datasets/text.js';
 
 /** Reads both strings, so a store cannot gain by handing out text that it has not decoded yet. */
 function fingerprint(key: string, value: string): number {

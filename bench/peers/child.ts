@@ -1,5 +1,5 @@
 // A process that does one job on one store and sends its measurements to the parent.
-import { Dataset } from './dataset.js';
+import { Dataset } from './datasets/text.js';
 import { openDriver } from './drivers/driver.js';
 import type { Job, Measurement } from './job.js';
 import { fill } from './workloads/fill.js';

@@ -1,4 +1,4 @@
-import type { KeyStyle } from './dataset.js';
+import type { KeyStyle } from './datasets/text.js';
 import type { StoreName } from './drivers/driver.js';
 
 /** The workloads that every store runs, by the process that they share and in the order that they run there. */

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { Command, Option } from 'commander';
 import { numberBetween, someOf } from '../arguments.js';
-import { KEY_STYLES, MAX_KEYS } from './dataset.js';
+import { KEY_STYLES, MAX_KEYS } from './datasets/text.js';
 import { STORES } from './drivers/driver.js';
 import { type Settings, UNTORN_WORKLOADS, WORKLOADS } from './job.js';
 

@@ -1,5 +1,5 @@
 import { formatNumber, formatTable } from '../table.js';
-import { KEY_SIZE, VALUE_SIZE } from './dataset.js';
+import { KEY_SIZE, VALUE_SIZE } from './datasets/text.js';
 import type { StoreName } from './drivers/driver.js';
 import { needsFilledStore, type Settings } from './job.js';
 import type { Figure, Ratio, Result } from './results.js';

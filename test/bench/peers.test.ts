@@ -1,6 +1,6 @@
 import { deflateSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { Dataset, KEY_STYLES } from '../../bench/peers/dataset.js';
+import { Dataset, KEY_STYLES } from '../../bench/peers/datasets/text.js';
 import { formatReport } from '../../bench/peers/report.js';
 import { summarise } from '../../bench/peers/results.js';
 import { measureReads } from '../../bench/peers/workloads/reads.js';

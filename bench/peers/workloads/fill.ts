@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkValue } from '../checks.js';
-import type { Dataset } from '../dataset.js';
+import type { Dataset } from '../datasets/text.js';
 import { type Batch, type Driver, openDriver } from '../drivers/driver.js';
 import { type Job, type Measurement, needsFilledStore } from '../job.js';
 import { measured, secondsSince } from './timing.js';

@@ -1,6 +1,6 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
-import type { Dataset } from '../dataset.js';
+import type { Dataset } from '../datasets/text.js';
 import { drive, openStore } from '../drivers/untorn.js';
 import type { Job, Measurement } from '../job.js';
 import { measured, secondsSince } from './timing.js';

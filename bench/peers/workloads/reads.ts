@@ -1,5 +1,5 @@
 import { checkValue, fingerprintsOf, Tally, tallyOf } from '../checks.js';
-import type { Dataset } from '../dataset.js';
+import type { Dataset } from '../datasets/text.js';
 import type { Driver } from '../drivers/driver.js';
 import { type Job, type Measurement, SHARED_TASKS } from '../job.js';
 import { measured, repeatFor, WARM_UP } from './timing.js';

@@ -1,6 +1,6 @@
 import type { OpenOptions } from '../../../src/types.js';
 import { fingerprintsOf, Tally, tallyOf } from '../checks.js';
-import { Dataset } from '../dataset.js';
+import { Dataset } from '../datasets/text.js';
 import { drive, openStore } from '../drivers/untorn.js';
 import type { Job, Measurement } from '../job.js';
 import { batchesOf, commitAll } from './fill.js';

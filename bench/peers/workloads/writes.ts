@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { checkValue } from '../checks.js';
-import type { Dataset } from '../dataset.js';
+import type { Dataset } from '../datasets/text.js';
 import type { Batch, Completion, Driver } from '../drivers/driver.js';
 import { type Job, type Measurement, SHARED_TASKS } from '../job.js';
 import { measured, secondsSince, WARM_UP } from './timing.js';
