@@ -1,15 +1,9 @@
-import { type Dataset, KEY_SIZE, VALUE_SIZE } from './datasets/text.js';
-
-/** Reads both strings, so a store cannot gain by handing out text that it has not decoded yet. */
-function fingerprint(key: string, value: string): number {
-  const ofKey = key.length + (key.charCodeAt(KEY_SIZE - 2) << 4) + key.charCodeAt(KEY_SIZE - 1);
-  const ofValue = value.length + (value.charCodeAt(0) << 7) + value.charCodeAt(VALUE_SIZE - 1);
-  return (ofKey << 14) + ofValue;
-}
+import { inspect, isDeepStrictEqual } from 'node:util';
+import type { Dataset } from './datasets/dataset.js';
 
 /** What {@link Tally.add} makes of each row, by rank. */
 export function fingerprintsOf(dataset: Dataset): Int32Array {
-  return new Int32Array(dataset.size).map((_, rank) => fingerprint(dataset.key(rank), dataset.value(rank)));
+  return new Int32Array(dataset.size).map((_, rank) => dataset.fingerprint(dataset.key(rank), dataset.value(rank)));
 }
 
 /** A running digest of rows and their order, cheap enough to keep while the clock runs. */
@@ -17,8 +11,11 @@ export class Tally {
   rows = 0;
   private digest = 0;
 
-  add(key: string, value: string): void {
-    this.addFingerprint(fingerprint(key, value));
+  constructor(private readonly dataset: Dataset) {}
+
+  add(key: string, value: unknown): void {
+    if (value === undefined) throw new Error(`The store has lost key ${key}.`);
+    this.addFingerprint(this.dataset.fingerprint(key, value));
   }
 
   addFingerprint(print: number): void {
@@ -33,15 +30,16 @@ export class Tally {
   }
 }
 
-/** The tally of a full scan. */
-export function tallyOf(fingerprints: Int32Array): Tally {
-  const tally = new Tally();
-  for (const print of fingerprints) tally.addFingerprint(print);
+/** The tally of the rows with these ranks: by default, of a full scan. */
+export function tallyOf(dataset: Dataset, ranks: Iterable<number> = dataset.orderedRanks()): Tally {
+  const tally = new Tally(dataset);
+  for (const rank of ranks) tally.add(dataset.key(rank), dataset.value(rank));
   return tally;
 }
 
-export function checkValue(key: string, found: string | undefined, expected: string): void {
-  if (found !== expected) {
-    throw new Error(`Key ${key} holds ${JSON.stringify(found)} in place of ${JSON.stringify(expected)}.`);
+export function checkValue(key: string, found: unknown, expected: unknown): void {
+  const areBytes = found instanceof Uint8Array && expected instanceof Uint8Array;
+  if (areBytes ? Buffer.compare(found, expected) !== 0 : !isDeepStrictEqual(found, expected)) {
+    throw new Error(`Key ${key} holds ${inspect(found)} in place of ${inspect(expected)}.`);
   }
 }

@@ -1,24 +1,39 @@
 import type { KeyStyle } from './datasets/text.js';
-import type { StoreName } from './drivers/driver.js';
+import type { DriverOptions, StoreName } from './drivers/driver.js';
 
-/** The workloads that every store runs, by the process that they share and in the order that they run there. */
-export const SHARED_TASKS = {
-  'fill-ordered': ['fill-ordered'],
-  reads: ['get', 'scan', 'range'],
-  writes: ['concurrent', 'grouped', 'commit'],
-  'fill-random': ['fill-random'],
-} as const;
+export const SUITE_NAMES = ['objects', 'blobs', 'orders', 'text'] as const;
+export type SuiteName = (typeof SUITE_NAMES)[number];
 
-export type SharedTask = keyof typeof SHARED_TASKS;
-export type SharedWorkload = (typeof SHARED_TASKS)[SharedTask][number];
-
+export const READS = ['get', 'zipf', 'scan', 'range'] as const;
+export const SMALL_CACHE_READS = ['small-cache-get', 'small-cache-range'] as const;
+export const COLD_READS = ['cold-scan', 'cold-many'] as const;
+/** Part of the text suite. */
 export const UNTORN_WORKLOADS = ['loop-delay', 'recovery', 'startup'] as const;
 
-export type Workload = SharedWorkload | (typeof UNTORN_WORKLOADS)[number];
-export const WORKLOADS: readonly Workload[] = [...Object.values(SHARED_TASKS).flat(), ...UNTORN_WORKLOADS];
+export const WORKLOADS = [
+  ...READS,
+  ...SMALL_CACHE_READS,
+  ...COLD_READS,
+  'fill-ordered',
+  'fill-random',
+  'insert',
+  'commit',
+  'put-cpu',
+  'concurrent',
+  'mixed',
+  'grouped',
+  ...UNTORN_WORKLOADS,
+] as const;
+export type Workload = (typeof WORKLOADS)[number];
 
 export type Task =
-  | SharedTask
+  | 'load-and-read'
+  | 'updates'
+  | 'insert'
+  | 'fill-ordered'
+  | 'fill-random'
+  | 'reads'
+  | 'writes'
   | 'loop-delay'
   | 'crash-with-images'
   | 'crash-without-images'
@@ -28,37 +43,43 @@ export type Task =
   | 'startup';
 
 export type Metric =
-  | SharedWorkload
+  | Exclude<Workload, 'recovery'>
   | 'fill-ordered-disk'
   | 'fill-random-disk'
-  | 'loop-delay'
   | 'recovery-with-images'
-  | 'recovery-without-images'
-  | 'startup';
+  | 'recovery-without-images';
+
+/** A peer, or one build of untorn. */
+export interface Contestant {
+  name: string;
+  store: StoreName;
+  /** The URL of a build's entry point. */
+  library?: string | undefined;
+}
 
 export interface Settings {
   keys: number;
   keyStyle: KeyStyle;
-  /** MiB. */
+  /** MiB, in the text suite. */
   cache: number;
   rounds: number;
   /** How long a rate is measured for. */
   seconds: number;
   /** Seconds after which a fill reports its rate so far. */
   fillLimit: number;
-  stores: StoreName[];
+  contestants: Contestant[];
+  suites: SuiteName[];
   workloads: Workload[];
   cpuProf: boolean;
   nodeFlags: string[];
 }
 
 /** What one process does to one store. */
-export interface Job {
+export interface Job extends Contestant, Pick<DriverOptions, 'folder' | 'cacheSize'> {
+  suite: SuiteName;
   task: Task;
-  store: StoreName;
-  folder: string;
-  /** Bytes. */
-  cacheSize: number;
+  /** Those of the task's workloads that were chosen. */
+  workloads: readonly Workload[];
   settings: Settings;
 }
 
@@ -72,11 +93,12 @@ export interface Measurement {
 }
 
 export interface Sample extends Measurement {
-  store: StoreName;
+  suite: SuiteName;
+  contestant: string;
 }
 
 /** Whether any chosen workload runs on the store that the ordered fill leaves. */
 export function needsFilledStore({ workloads }: Settings): boolean {
-  const users: Workload[] = [...SHARED_TASKS.reads, ...SHARED_TASKS.writes, 'loop-delay'];
-  return users.some((workload) => workloads.includes(workload));
+  const selfContained: Workload[] = ['fill-ordered', 'fill-random', 'recovery', 'startup'];
+  return workloads.some((workload) => !selfContained.includes(workload));
 }

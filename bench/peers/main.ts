@@ -16,10 +16,12 @@ async function benchmark({ settings, folder, build }: Options): Promise<Report> 
 
   const scratch = mkdtempSync(join(resolve(folder), 'untorn-bench-'));
   try {
-    prepare(settings.stores, build);
+    prepare(settings.contestants, build);
     const samples = await new Schedule(settings, scratch, interruption.signal).run();
-    const versions = Object.fromEntries(settings.stores.map((store) => [store, versionOf(store)]));
-    return { hardware: describeHardware(scratch), versions, settings, results: summarise(samples) };
+    const versions = settings.contestants.map(({ name, store }) =>
+      name === store ? `${name} ${versionOf(store)}` : `the build in ${name}`,
+    );
+    return { hardware: describeHardware(scratch), versions, settings, results: summarise(samples, settings) };
   } finally {
     rmSync(scratch, { recursive: true, force: true });
   }

@@ -1,9 +1,11 @@
 import { tmpdir } from 'node:os';
 import { Command, Option } from 'commander';
 import { numberBetween, someOf } from '../arguments.js';
+import { type Build, libraryOption, OWN_BUILD } from '../builds.js';
 import { KEY_STYLES, MAX_KEYS } from './datasets/text.js';
-import { STORES } from './drivers/driver.js';
-import { type Settings, UNTORN_WORKLOADS, WORKLOADS } from './job.js';
+import { STORES, type StoreName } from './drivers/driver.js';
+import { type Contestant, type Settings, SUITE_NAMES, type SuiteName, UNTORN_WORKLOADS, WORKLOADS } from './job.js';
+import { stepsOf } from './schedule.js';
 
 export interface Options {
   settings: Settings;
@@ -12,7 +14,10 @@ export interface Options {
   build: boolean;
 }
 
-type Flags = Omit<Settings, 'fillLimit'> & Partial<Pick<Settings, 'fillLimit'>> & Omit<Options, 'settings'>;
+type Flags = Omit<Settings, 'fillLimit' | 'contestants'> & { stores: StoreName[]; library: Build[] } & Partial<
+    Pick<Settings, 'fillLimit'>
+  > &
+  Omit<Options, 'settings'>;
 
 const WRONG_USAGE = 2;
 
@@ -24,12 +29,22 @@ function defaultFillLimit(keys: number): number {
 function describeCommand(): Command {
   const usual = WORKLOADS.filter((workload) => workload !== 'grouped');
   const stores = new Option('--stores <names>', `some of ${STORES.join(',')}`);
+  const suites = new Option('--suites <names>', `some of ${SUITE_NAMES.join(',')}`);
   const workloads = new Option('--workloads <names>', `some of ${WORKLOADS.join(',')}`);
   return new Command('npm run bench --')
     .description('Measures untorn beside lmdb, classic-level and better-sqlite3, all equally durable.')
-    .option('--keys <count>', 'keys in a filled store', numberBetween(1000, MAX_KEYS, 'whole number'), 1_000_000)
-    .addOption(new Option('--key-style <style>', 'padded numbers or random hex').choices(KEY_STYLES).default('decimal'))
-    .option('--cache <MiB>', 'cache size of each store', numberBetween(1, 65_536, 'whole number'), 256)
+    .option(
+      '--keys <count>',
+      'rows of objects or text; orders and blobs are fewer',
+      numberBetween(1000, MAX_KEYS, 'whole number'),
+      1_000_000,
+    )
+    .addOption(
+      new Option('--key-style <style>', 'text suite: padded numbers or random hex')
+        .choices(KEY_STYLES)
+        .default('decimal'),
+    )
+    .option('--cache <MiB>', 'text suite: cache size of each store', numberBetween(1, 65_536, 'whole number'), 256)
     .option('--rounds <count>', 'times that each store runs each workload', numberBetween(1, 100, 'whole number'), 3)
     .option('--seconds <seconds>', 'time that a rate is measured for', numberBetween(0.01, 600, 'number'), 1)
     .option(
@@ -38,10 +53,12 @@ function describeCommand(): Command {
       numberBetween(0.01, 86_400, 'number'),
     )
     .addOption(stores.argParser(someOf(STORES)).default([...STORES], 'all'))
+    .addOption(libraryOption())
+    .addOption(suites.argParser(someOf(SUITE_NAMES)).default([...SUITE_NAMES], 'all'))
     .addOption(workloads.argParser(someOf(WORKLOADS)).default(usual, 'all but grouped'))
     .option('--folder <path>', 'an existing folder on the disk to measure', tmpdir())
     .option('--json', 'print the report as JSON, with every sample', false)
-    .option('--cpu-prof', "write untorn-WORKLOAD.cpuprofile for the measured part of untorn's workloads", false)
+    .option('--cpu-prof', "write untorn-SUITE-WORKLOAD.cpuprofile for the measured part of untorn's workloads", false)
     .option('--node-flags <flags>', 'for the measuring processes, such as --trace-deopt', (text) => text.split(' '), [])
     .option('--no-build', 'measure dist/ as it is')
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : WRONG_USAGE));
@@ -50,10 +67,17 @@ function describeCommand(): Command {
 /** Reads the command line. On wrong usage it says why and ends the process. */
 export function parseOptions(argv: readonly string[]): Options {
   const command = describeCommand().parse(argv);
-  const { folder, json, build, ...flags } = command.opts<Flags>();
-  const untornOnly: readonly string[] = flags.stores.includes('untorn') ? [] : UNTORN_WORKLOADS;
-  const workloads = flags.workloads.filter((workload) => !untornOnly.includes(workload));
-  if (workloads.length === 0) command.error('error: these workloads need untorn among the --stores');
+  const { folder, json, build, stores, library, ...flags } = command.opts<Flags>();
+  const builds = [...(stores.includes('untorn') ? [OWN_BUILD] : []), ...library];
+  const contestants: Contestant[] = [
+    ...builds.map((named) => ({ ...named, store: 'untorn' as const })),
+    ...stores.filter((store) => store !== 'untorn').map((store) => ({ name: store, store })),
+  ];
+  const runsAlone = builds.length > 0 && UNTORN_WORKLOADS.some((workload) => flags.workloads.includes(workload));
+  const hasWork = (suite: SuiteName): boolean =>
+    stepsOf(suite, flags.workloads).length > 0 || (suite === 'text' && runsAlone);
+  const suites = flags.suites.filter(hasWork);
+  if (suites.length === 0) command.error('error: these --suites and --stores have none of these --workloads');
   const fillLimit = flags.fillLimit ?? defaultFillLimit(flags.keys);
-  return { settings: { ...flags, workloads, fillLimit }, folder, json, build };
+  return { settings: { ...flags, contestants, suites, fillLimit }, folder, json, build };
 }

@@ -2,7 +2,9 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { buildHere, OWN_BUILD } from '../builds.js';
 import type { StoreName } from './drivers/driver.js';
+import type { Contestant } from './job.js';
 
 const HERE = fileURLToPath(new URL('.', import.meta.url));
 const ROOT = join(HERE, '..', '..');
@@ -24,12 +26,12 @@ function run(purpose: string, command: string, cwd: string): void {
 }
 
 /** Installs the peers if they are wanted and missing, builds the package, and compiles the measuring processes. */
-export function prepare(stores: readonly StoreName[], build: boolean): void {
-  const wantsPeers = stores.some((store) => store !== 'untorn');
+export function prepare(contestants: readonly Contestant[], build: boolean): void {
+  const wantsPeers = contestants.some(({ store }) => store !== 'untorn');
   if (wantsPeers && spawnSync(process.execPath, ['-e', LOAD_PEERS], { cwd: HERE }).status !== 0) {
     run('Installing the peers. SQLite may compile for a few minutes.', 'npm ci', HERE);
   }
-  if (build && stores.includes('untorn')) run('Building untorn.', 'npm run --silent build:js', ROOT);
+  if (build && contestants.some(({ name }) => name === OWN_BUILD.name)) buildHere();
   run('Compiling the benchmark.', 'npx --no -- tsc -p bench/peers', ROOT);
 }
 

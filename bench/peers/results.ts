@@ -1,6 +1,7 @@
 import { median, spread } from '../statistics.js';
-import { STORES, type StoreName } from './drivers/driver.js';
-import type { Metric, Sample } from './job.js';
+import type { StoreName } from './drivers/driver.js';
+import type { Contestant, Metric, Sample, Settings, SuiteName } from './job.js';
+import { SMALL_CACHE_MIB } from './workloads/load-and-read.js';
 
 /** One store's samples of one metric. */
 export interface Figure {
@@ -12,64 +13,58 @@ export interface Figure {
   detail: string | undefined;
 }
 
-/** untorn's median over that of a peer. */
+/** The median of a build of untorn over that of the best peer. */
 export interface Ratio {
-  peer: StoreName;
-  /** Whether this peer was the fastest of those that ran. */
-  best: boolean;
+  peer: string;
   value: number;
+  /** That of the ratios within each round. */
+  spread: number;
   partial: boolean;
-  atLeast: number | undefined;
-  met: boolean | undefined;
-}
-
-/** A limit on untorn's own figure. */
-export interface Bound {
-  relation: 'at most' | 'at least' | 'under';
-  value: number;
 }
 
 export interface Result {
+  suite: SuiteName;
   metric: Metric;
   label: string;
-  kind: 'rate' | 'disk' | 'alone';
-  figures: Partial<Record<StoreName, Figure>>;
-  ratios: Ratio[];
-  bound: (Bound & { met: boolean | undefined }) | undefined;
+  /** More is better for a rate, and less for a cost. Bytes on disk and untorn's own measures have no ratio. */
+  kind: 'rate' | 'cost' | 'disk' | 'alone';
+  /** By contestant. */
+  figures: Partial<Record<string, Figure>>;
+  /** By build. */
+  ratios: Partial<Record<string, Ratio>>;
 }
 
-interface Goal extends Pick<Result, 'metric' | 'label' | 'kind'> {
-  overBest?: number;
-  over?: Partial<Record<StoreName, number>>;
-  bound?: Bound;
+interface Row extends Pick<Result, 'metric' | 'label' | 'kind'> {
+  /** A peer that is shown, but left out of the ratio. */
+  except?: StoreName;
 }
 
-const atMost = (value: number): Bound => ({ relation: 'at most', value });
-const atLeast = (value: number): Bound => ({ relation: 'at least', value });
-const under = (value: number): Bound => ({ relation: 'under', value });
-
-const GOALS: readonly Goal[] = [
-  { kind: 'rate', metric: 'get', label: 'Random get', overBest: 1.2 },
-  { kind: 'rate', metric: 'scan', label: 'Full scan, keys and values', overBest: 1.5 },
-  { kind: 'rate', metric: 'range', label: '50 rows from a random key', overBest: 1.5 },
-  { kind: 'rate', metric: 'fill-ordered', label: 'Fill in order, 1,000 a commit', overBest: 1.2 },
-  {
-    kind: 'rate',
-    metric: 'fill-random',
-    label: 'Fill at random, 1,000 a commit',
-    overBest: 0.7,
-    over: { lmdb: 4, 'better-sqlite3': 4 },
-  },
-  { kind: 'rate', metric: 'commit', label: 'One durable commit at a time', overBest: 0.9 },
-  { kind: 'rate', metric: 'concurrent', label: '64 concurrent durable writers', overBest: 5 },
+const ROWS: readonly Row[] = [
+  { kind: 'rate', metric: 'get', label: 'Random get' },
+  { kind: 'rate', metric: 'zipf', label: 'Skewed get (Zipf)' },
+  { kind: 'rate', metric: 'scan', label: 'Full scan, keys and values' },
+  { kind: 'rate', metric: 'range', label: '50 rows from a random key' },
+  { kind: 'rate', metric: 'fill-ordered', label: 'Fill in order, 1,000 a commit' },
+  { kind: 'rate', metric: 'fill-random', label: 'Fill at random, 1,000 a commit' },
+  { kind: 'rate', metric: 'insert', label: 'Insert random keys, 1,000 a commit' },
+  { kind: 'rate', metric: 'commit', label: 'One durable commit at a time' },
+  { kind: 'rate', metric: 'concurrent', label: '64 concurrent durable writers' },
+  { kind: 'rate', metric: 'mixed', label: '64 clients, half updates, half skewed gets' },
   { kind: 'rate', metric: 'grouped', label: '64 writers, batched by the caller' },
-  { kind: 'disk', metric: 'fill-ordered-disk', label: 'Filled in order', bound: atMost(125) },
-  { kind: 'disk', metric: 'fill-random-disk', label: 'Filled at random', bound: atMost(175) },
-  { kind: 'alone', metric: 'loop-delay', label: 'Event loop delay under writes, p99, ms', bound: atMost(10) },
-  { kind: 'alone', metric: 'recovery-with-images', label: 'Recovery with images, MB/s', bound: atLeast(100) },
-  { kind: 'alone', metric: 'recovery-without-images', label: 'Recovery without images, MB/s', bound: atLeast(100) },
-  { kind: 'alone', metric: 'startup', label: 'Import and open a small store, ms', bound: under(50) },
+  { kind: 'rate', metric: 'small-cache-get', label: `${SMALL_CACHE_MIB} MiB cache: random get` },
+  { kind: 'rate', metric: 'small-cache-range', label: `${SMALL_CACHE_MIB} MiB cache: 50 rows` },
+  { kind: 'rate', metric: 'cold-scan', label: 'Cold files: full scan' },
+  { kind: 'rate', metric: 'cold-many', label: 'Cold files: keys by `getMany`, 64 a call' },
+  { kind: 'cost', metric: 'put-cpu', label: 'An awaited put, one a millisecond', except: 'better-sqlite3' },
+  { kind: 'disk', metric: 'fill-ordered-disk', label: 'Filled in order' },
+  { kind: 'disk', metric: 'fill-random-disk', label: 'Filled at random' },
+  { kind: 'alone', metric: 'loop-delay', label: 'Event loop delay under writes, p99, ms' },
+  { kind: 'alone', metric: 'recovery-with-images', label: 'Recovery with images, MB/s' },
+  { kind: 'alone', metric: 'recovery-without-images', label: 'Recovery without images, MB/s' },
+  { kind: 'alone', metric: 'startup', label: 'Import and open a small store, ms' },
 ];
+
+const BLOB_LABELS: Partial<Record<Metric, string>> = { 'fill-ordered': 'Put, ten a commit' };
 
 function figureOf(samples: Sample[]): Figure {
   const values = samples.map((sample) => sample.value);
@@ -83,37 +78,36 @@ function figureOf(samples: Sample[]): Figure {
   };
 }
 
-/** The ratio to the best peer, then to each peer that has a target of its own. */
-function ratiosOf(goal: Goal, figures: Result['figures']): Ratio[] {
-  const { untorn } = figures;
-  const peers = STORES.flatMap((peer) => (peer !== 'untorn' && figures[peer] ? [{ peer, figure: figures[peer] }] : []));
-  if (goal.kind !== 'rate' || !untorn || peers.length === 0) return [];
-  const ratio = ({ peer, figure }: (typeof peers)[number], best: boolean, target: number | undefined): Ratio => {
-    const value = untorn.median / figure.median;
-    const partial = untorn.partial !== undefined || figure.partial !== undefined;
-    return { peer, best, value, partial, atLeast: target, met: target === undefined ? undefined : value >= target };
-  };
-  const fastest = peers.reduce((a, b) => (b.figure.median > a.figure.median ? b : a));
-  const named = peers.filter(({ peer }) => goal.over?.[peer] !== undefined);
-  return [ratio(fastest, true, goal.overBest), ...named.map((entry) => ratio(entry, false, goal.over?.[entry.peer]))];
-}
-
-function isWithin(figure: number, { relation, value }: Bound): boolean {
-  if (relation === 'under') return figure < value;
-  return relation === 'at most' ? figure <= value : figure >= value;
-}
-
-/** Each metric that was measured, beside its target. */
-export function summarise(samples: readonly Sample[]): Result[] {
-  return GOALS.flatMap((goal) => {
-    const { metric, label, kind } = goal;
-    const figures: Result['figures'] = {};
-    for (const store of STORES) {
-      const own = samples.filter((sample) => sample.metric === metric && sample.store === store);
-      if (own.length > 0) figures[store] = figureOf(own);
-    }
-    if (Object.keys(figures).length === 0) return [];
-    const bound = goal.bound && { ...goal.bound, met: figures.untorn && isWithin(figures.untorn.median, goal.bound) };
-    return [{ metric, label, kind, figures, ratios: ratiosOf(goal, figures), bound }];
+function ratiosOf({ kind, except }: Row, figures: Result['figures'], contestants: Contestant[]): Result['ratios'] {
+  const ran = contestants.flatMap(({ name, store }) => (figures[name] ? [{ name, store, figure: figures[name] }] : []));
+  const peers = ran.filter(({ store }) => store !== 'untorn' && store !== except);
+  const best = peers.toSorted((a, b) => a.figure.median - b.figure.median).at(kind === 'cost' ? 0 : -1);
+  if (!best || kind === 'disk') return {};
+  const ratioOf = (own: Figure): Ratio => ({
+    peer: best.name,
+    value: own.median / best.figure.median,
+    spread: spread(own.samples.map((sample, round) => sample / (best.figure.samples[round] ?? best.figure.median))),
+    partial: own.partial !== undefined || best.figure.partial !== undefined,
   });
+  return Object.fromEntries(
+    ran.filter(({ store }) => store === 'untorn').map(({ name, figure }) => [name, ratioOf(figure)]),
+  );
+}
+
+/** Each metric that was measured, suite by suite. */
+export function summarise(samples: readonly Sample[], { suites, contestants }: Settings): Result[] {
+  return suites.flatMap((suite) =>
+    ROWS.flatMap((row) => {
+      const { metric, kind } = row;
+      const taken = samples.filter((sample) => sample.suite === suite && sample.metric === metric);
+      if (taken.length === 0) return [];
+      const figures: Result['figures'] = {};
+      for (const { name } of contestants) {
+        const own = taken.filter(({ contestant }) => contestant === name);
+        if (own.length > 0) figures[name] = figureOf(own);
+      }
+      const label = (suite === 'blobs' && BLOB_LABELS[metric]) || row.label;
+      return [{ suite, metric, label, kind, figures, ratios: ratiosOf(row, figures, contestants) }];
+    }),
+  );
 }

@@ -3,26 +3,29 @@ import { once } from 'node:events';
 import { closeSync, fsyncSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatNumber } from '../table.js';
-import type { StoreName } from './drivers/driver.js';
-import {
-  type Job,
-  type Measurement,
-  needsFilledStore,
-  type Sample,
-  type Settings,
-  SHARED_TASKS,
-  type SharedTask,
-  type Task,
-} from './job.js';
+import type { Contestant, Job, Measurement, Sample, Settings, SuiteName, Task, Workload } from './job.js';
 import { COMPILED } from './prepare.js';
+import { type Step, SUITES } from './suites.js';
 import { WRITERS } from './workloads/writes.js';
 
 const STARTUPS = 9;
 
-/** LevelDB shares a sync among the writers that wait inside it, and each of those needs a thread of Node's pool. */
+/** The text suite tunes LevelDB, which shares a sync among the writers inside it: each needs a thread of Node's pool. */
 function environmentOf({ store, task }: Job): NodeJS.ProcessEnv {
   if (store !== 'classic-level' || task !== 'writes') return process.env;
   return { ...process.env, UV_THREADPOOL_SIZE: String(WRITERS) };
+}
+
+/** The steps that the chosen workloads need. */
+export function stepsOf(suite: SuiteName, chosen: readonly Workload[]): Step[] {
+  const [load, ...others] = SUITES[suite].steps.map(({ task, workloads }) => ({
+    task,
+    workloads: workloads.filter((workload) => chosen.includes(workload)),
+  }));
+  const steps = others.filter(({ workloads }) => workloads.length > 0);
+  const usesLoad =
+    steps.some(({ task }) => task !== 'fill-random') || (suite === 'text' && chosen.includes('loop-delay'));
+  return usesLoad || load.workloads.length > 0 ? [load, ...steps] : steps;
 }
 
 /** Runs the jobs of a benchmark one at a time, each in a new process, in stores under one scratch folder. */
@@ -36,73 +39,79 @@ export class Schedule {
   ) {}
 
   async run(): Promise<Sample[]> {
-    const { rounds, stores } = this.settings;
-    for (let round = 0; round < rounds; round++) {
-      console.error(`Round ${round + 1} of ${rounds}`);
-      // The stores take turns at each task, and another goes first in each round, so drift hits them all alike.
-      const turns = stores.map((_, turn) => stores[(turn + round) % stores.length]);
-      for (const task of this.sharedTasks()) {
-        for (const store of turns) await this.runShared(task, store);
+    const { rounds, suites } = this.settings;
+    for (const suite of suites) {
+      for (let round = 0; round < rounds; round++) {
+        console.error(`${suite}, round ${round + 1} of ${rounds}`);
+        await this.runRound(suite, round);
       }
-      if (round === rounds - 1 && stores.includes('untorn')) await this.runUntornAlone();
-      for (const store of stores) this.remove(store);
     }
     return this.samples;
   }
 
-  private sharedTasks(): SharedTask[] {
-    const isChosen = (task: SharedTask): boolean =>
-      SHARED_TASKS[task].some((workload) => this.settings.workloads.includes(workload)) ||
-      (task === 'fill-ordered' && needsFilledStore(this.settings));
-    return (Object.keys(SHARED_TASKS) as SharedTask[]).filter(isChosen);
+  private async runRound(suite: SuiteName, round: number): Promise<void> {
+    const { rounds, contestants, workloads } = this.settings;
+    const folderOf = (contestant: Contestant): string => `filled-${contestants.indexOf(contestant)}`;
+    // The stores take turns at each step, and another goes first in each round, so drift hits them all alike.
+    const turns = contestants.map((_, turn) => contestants[(turn + round) % contestants.length]);
+    for (const step of stepsOf(suite, workloads)) {
+      const startsEmpty = step.task === 'fill-random';
+      for (const contestant of turns) {
+        await this.runJob(suite, step, contestant, startsEmpty ? 'random' : folderOf(contestant));
+        if (startsEmpty) this.remove('random');
+      }
+    }
+    if (suite === 'text' && round === rounds - 1) {
+      for (const build of turns.filter(({ store }) => store === 'untorn')) await this.runAlone(build, folderOf(build));
+    }
+    for (const contestant of contestants) this.remove(folderOf(contestant));
   }
 
-  private async runShared(task: SharedTask, store: StoreName): Promise<void> {
-    if (task !== 'fill-random') return this.runJob(task, store, store);
-    await this.runJob(task, store, 'random');
-    this.remove('random');
-  }
-
-  private async runUntornAlone(): Promise<void> {
+  private async runAlone(build: Contestant, filled: string): Promise<void> {
     const { workloads } = this.settings;
-    if (workloads.includes('loop-delay')) await this.runJob('loop-delay', 'untorn', 'untorn');
+    const run = (task: Task, folder: string): Promise<void> => this.runJob('text', { task, workloads }, build, folder);
+    if (workloads.includes('loop-delay')) await run('loop-delay', filled);
     if (workloads.includes('recovery')) {
       for (const kind of ['with-images', 'without-images'] as const) {
-        await this.runJob(`crash-${kind}`, 'untorn', kind);
-        await this.runJob(`recovery-${kind}`, 'untorn', kind);
+        await run(`crash-${kind}`, kind);
+        await run(`recovery-${kind}`, kind);
         this.remove(kind);
       }
     }
     if (workloads.includes('startup')) {
-      await this.runJob('create-small', 'untorn', 'small');
-      for (let run = 0; run < STARTUPS; run++) await this.runJob('startup', 'untorn', 'small');
+      await run('create-small', 'small');
+      for (let count = 0; count < STARTUPS; count++) await run('startup', 'small');
+      this.remove('small');
     }
   }
 
-  private async runJob(task: Task, store: StoreName, folder: string): Promise<void> {
+  private async runJob(suite: SuiteName, step: Step, contestant: Contestant, folder: string): Promise<void> {
     const { settings, signal } = this;
-    const job: Job = { task, store, folder: join(this.scratch, folder), cacheSize: settings.cache * 2 ** 20, settings };
+    const { task } = step;
+    const tuned = suite === 'text';
+    const cacheSize = tuned ? settings.cache * 2 ** 20 : undefined;
+    const job: Job = { ...contestant, ...step, suite, folder: join(this.scratch, folder), cacheSize, settings };
     const child = fork(join(COMPILED, task === 'startup' ? 'startup.js' : 'child.js'), [JSON.stringify(job)], {
-      execArgv: ['--expose-gc', ...settings.nodeFlags],
+      execArgv: [...(tuned ? ['--expose-gc'] : []), ...settings.nodeFlags],
       env: environmentOf(job),
       stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
     });
     const stop = (): void => void child.kill();
     signal.addEventListener('abort', stop);
-    child.on('message', (measurements: Measurement[]) => this.record(store, measurements));
+    child.on('message', (measurements: Measurement[]) => this.record(job, measurements));
     const [status, killedBy] = await once(child, 'close');
     signal.removeEventListener('abort', stop);
     signal.throwIfAborted();
     const endedAsPlanned = task.startsWith('crash') ? killedBy === 'SIGKILL' : status === 0;
-    if (!endedAsPlanned) throw new Error(`${store} failed at ${task} (${killedBy ?? `exit status ${status}`}).`);
+    if (!endedAsPlanned) throw new Error(`${job.name} failed at ${task} (${killedBy ?? `exit status ${status}`}).`);
   }
 
-  private record(store: StoreName, measurements: Measurement[]): void {
+  private record({ suite, name }: Job, measurements: Measurement[]): void {
     for (const measurement of measurements) {
       const { metric, value, partial } = measurement;
       const figure = `${formatNumber(value, value < 1000 ? 1 : 0).padStart(11)}${partial ? ' (partial)' : ''}`;
-      console.error(`  ${metric.padEnd(24)}${store.padEnd(15)}${figure}`);
-      this.samples.push({ store, ...measurement });
+      console.error(`  ${metric.padEnd(24)}${name.padEnd(15)}${figure}`);
+      this.samples.push({ suite, contestant: name, ...measurement });
     }
   }
 

@@ -2,12 +2,11 @@
 // of Node's own modules, since the library would then find that loaded already.
 import type { Store } from '../../src/types.js';
 import type { Job, Measurement } from './job.js';
-import { LIBRARY } from './library.js';
 
-const { folder }: Job = JSON.parse(process.argv[2]);
+const { folder, library }: Job & { library: string } = JSON.parse(process.argv[2]);
 
 const start = performance.now();
-const { open }: { open(directory: string): Store } = await import(LIBRARY);
+const { open }: { open(directory: string): Store } = await import(library);
 const db = open(folder);
 const value = db.get('key 7');
 const measurements: Measurement[] = [{ metric: 'startup', value: performance.now() - start }];

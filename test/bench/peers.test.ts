@@ -1,16 +1,17 @@
 import { deflateSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { Dataset, KEY_STYLES } from '../../bench/peers/datasets/text.js';
+import { KEY_STYLES, TextRows } from '../../bench/peers/datasets/text.js';
 import { formatReport } from '../../bench/peers/report.js';
 import { summarise } from '../../bench/peers/results.js';
+import { stepsOf } from '../../bench/peers/schedule.js';
 import { measureReads } from '../../bench/peers/workloads/reads.js';
 import { measureWrites } from '../../bench/peers/workloads/writes.js';
 import { median, spread } from '../../bench/statistics.js';
 
 const SIZE = 2000;
-const dataset = new Dataset(SIZE, 'decimal');
+const dataset = new TextRows(SIZE, 'decimal');
 const settings = { keys: SIZE, keyStyle: 'decimal', cache: 16, rounds: 1, seconds: 0.001, fillLimit: 10 };
-const jobOf = (workload) => ({ store: 'lmdb', settings: { ...settings, workloads: [workload] } });
+const jobOf = (workload) => ({ store: 'lmdb', workloads: [workload], settings });
 
 /** A correct store in memory. `distort` changes the rows of scans and ranges. */
 function memoryDriver(distort = (rows) => rows) {
@@ -32,7 +33,7 @@ function memoryDriver(distort = (rows) => rows) {
 
 describe('the dataset', () => {
   it.each(KEY_STYLES)('has distinct %s keys of 16 characters that sort by rank', (style) => {
-    const styled = new Dataset(SIZE, style);
+    const styled = new TextRows(SIZE, style);
     const keys = Array.from(styled.orderedRanks(), (rank) => styled.key(rank));
     expect(keys.filter((key) => !/^[0-9a-f]{16}$/.test(key))).toEqual([]);
     expect([...new Set(keys)].sort()).toEqual(keys);
@@ -63,7 +64,7 @@ describe('the workloads', () => {
     const driver = memoryDriver();
     const forgetful = { ...driver, get: (key) => (Number(key) % 2 ? undefined : driver.get(key)) };
     expect(await measureReads(jobOf('get'), dataset, driver)).toHaveLength(1);
-    await expect(measureReads(jobOf('get'), dataset, forgetful)).rejects.toThrow('wrong rows');
+    await expect(measureReads(jobOf('get'), dataset, forgetful)).rejects.toThrow('has lost key');
   });
 
   it.each(['commit', 'concurrent', 'grouped'])('refuse a store that drops the writes of %s', async (workload) => {
@@ -74,27 +75,51 @@ describe('the workloads', () => {
   });
 });
 
+describe('the schedule', () => {
+  it.each([
+    ['objects', ['mixed'], ['load-and-read', 'updates']],
+    ['blobs', ['mixed'], []],
+    ['text', ['loop-delay'], ['fill-ordered']],
+    ['text', ['fill-random'], ['fill-random']],
+  ])('gives %s with %j only the steps %j', (suite, workloads, tasks) => {
+    expect(stepsOf(suite, workloads).map(({ task }) => task)).toEqual(tasks);
+  });
+});
+
 describe('the report', () => {
-  const stores = ['untorn', 'lmdb', 'classic-level'];
-  const rowsOf = (samples) =>
-    formatReport({ versions: {}, settings: { ...settings, stores, workloads: [] }, results: summarise(samples) })
+  const peers = ['lmdb', 'classic-level', 'better-sqlite3'].map((store) => ({ name: store, store }));
+  const contestants = [{ name: 'untorn', store: 'untorn' }, { name: 'old', store: 'untorn' }, ...peers];
+  const samplesOf = (metric, values) =>
+    Object.entries(values).map(([contestant, value]) => ({ suite: 'text', metric, contestant, value }));
+  const rowsOf = (samples, rounds = 1) => {
+    const chosen = { ...settings, rounds, contestants, suites: ['text'] };
+    return formatReport({ versions: [], settings: chosen, results: summarise(samples, chosen) })
       .split('\n')
       .map((line) => line.replaceAll(/ +/g, ' '));
+  };
 
   it('takes the median and half the range', () => {
     expect([median([9, 100, 10]), median([4, 1, 2, 100]), spread([90, 100, 110])]).toEqual([10, 3, 0.1]);
   });
 
-  it('judges against the fastest peer, and never rounds a miss up to its target', () => {
-    const samples = [11_999, 5000, 10_000].map((value, at) => ({ metric: 'get', store: stores[at], value }));
-    expect(rowsOf(samples)).toContain('| Random get | 11,999 | 5,000 | 10,000 | 1.19 | 1.2 | missed |');
+  it('compares each build with the fastest peer, never with another build, and rounds down', () => {
+    const samples = samplesOf('get', { untorn: 11_999, old: 20_000, lmdb: 5000, 'classic-level': 10_000 });
+    expect(rowsOf(samples)).toContain('| Random get | 11,999 | 20,000 | 5,000 | 10,000 | 1.19× | 2.00× |');
+  });
+
+  it("takes a ratio's spread within rounds, where drift cancels", () => {
+    const samples = [100, 300].flatMap((lmdb) => samplesOf('get', { untorn: 2 * lmdb, lmdb }));
+    expect(rowsOf(samples, 2)).toContain('| Random get | 400 ±50% | 200 ±50% | 2.00× ±0% |');
+  });
+
+  it('compares processor time with the thriftiest peer that has a put to await, and rounds up', () => {
+    const samples = samplesOf('put-cpu', { untorn: 301, lmdb: 400, 'classic-level': 300, 'better-sqlite3': 100 });
+    expect(rowsOf(samples)).toContain('| An awaited put, one a millisecond | 301 | 400 | 300 | 100 | 1.01× |');
   });
 
   it('marks a partial fill and the ratio that rests on it', () => {
-    const samples = [400, 100, 500].map((value, at) => ({ metric: 'fill-random', store: stores[at], value }));
+    const samples = samplesOf('fill-random', { untorn: 400, lmdb: 100 });
     samples[1].partial = 1000;
-    const rows = rowsOf(samples);
-    expect(rows).toContain('| Fill at random, 1,000 a commit | 400 | 100 † | 500 | 0.80 | 0.7 | met |');
-    expect(rows).toContain('| … over lmdb | | | | 4.00 † | 4 | met |');
+    expect(rowsOf(samples)).toContain('| Fill at random, 1,000 a commit | 400 | 100 † | 4.00× † |');
   });
 });

@@ -8,7 +8,7 @@ interface Statement<Row> {
   raw(): Statement<Row>;
   get(...parameters: string[]): Row | undefined;
   all(...parameters: (string | number)[]): Row[];
-  run(...parameters: string[]): void;
+  run(...parameters: unknown[]): void;
 }
 
 interface Database {
@@ -27,16 +27,26 @@ const INSERT_ROWS = 50;
 /** Pages of log between checkpoints. A long log suits batches; single commits sync faster in a short, reused one. */
 const LOG_PAGES = { batches: 16_000, singleRows: 1000 };
 
-function openDatabase({ folder, cacheSize }: DriverOptions): Database {
+interface Codec {
+  encode(value: unknown): unknown;
+  decode(stored: string): unknown;
+}
+
+const AS_IS: Codec = { encode: (value) => value, decode: (stored) => stored };
+const AS_JSON: Codec = { encode: (value) => JSON.stringify(value), decode: (stored) => JSON.parse(stored) };
+
+function openDatabase({ folder, format, cacheSize }: DriverOptions): Database {
   mkdirSync(folder, { recursive: true });
   const db = new Sqlite(join(folder, 'rows.db'));
+  if (format.values === 'text') db.exec(`PRAGMA locking_mode = EXCLUSIVE; PRAGMA mmap_size = ${2 ** 40}`);
+  if (cacheSize) db.exec(`PRAGMA cache_size = -${Math.floor(cacheSize / 1024)}`);
+  const type = format.values === 'binary' ? 'BLOB' : 'TEXT';
+  // SQLite's manual advises WITHOUT ROWID only for rows that are small beside a page.
+  const layout = format.large ? '' : 'WITHOUT ROWID';
   db.exec(`
-    PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
-    PRAGMA cache_size = -${Math.floor(cacheSize / 1024)};
-    PRAGMA mmap_size = ${2 ** 40};
-    CREATE TABLE IF NOT EXISTS kv (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE IF NOT EXISTS kv (key TEXT PRIMARY KEY, value ${type} NOT NULL) ${layout};
   `);
   return db;
 }
@@ -46,27 +56,31 @@ function prepareUpsert(db: Database, rows: number): Statement<never> {
   return db.prepare(`INSERT INTO kv VALUES ${placeholders} ON CONFLICT DO UPDATE SET value = excluded.value`);
 }
 
-function writer(db: Database): Pick<Driver, 'commitBatch' | 'commitAlone' | 'commitAmongOthers'> {
+function writer(
+  db: Database,
+  { encode }: Codec,
+  tuned: boolean,
+): Pick<Driver, 'commitBatch' | 'commitAlone' | 'commitAmongOthers'> {
   const upsertOne = prepareUpsert(db, 1);
   const upsertMany = prepareUpsert(db, INSERT_ROWS);
   const upsertBatch = db.transaction(({ keys, values }: Batch): undefined => {
     let row = 0;
     while (row + INSERT_ROWS <= keys.length) {
-      const parameters: string[] = [];
-      for (const end = row + INSERT_ROWS; row < end; row++) parameters.push(keys[row], values[row]);
+      const parameters: unknown[] = [];
+      for (const end = row + INSERT_ROWS; row < end; row++) parameters.push(keys[row], encode(values[row]));
       upsertMany.run(...parameters);
     }
-    for (; row < keys.length; row++) upsertOne.run(keys[row], values[row]);
+    for (; row < keys.length; row++) upsertOne.run(keys[row], encode(values[row]));
   });
 
   let logPages = 0;
   const useLogOf = (pages: number): void => {
-    if (pages !== logPages) db.exec(`PRAGMA wal_autocheckpoint = ${pages}`);
+    if (tuned && pages !== logPages) db.exec(`PRAGMA wal_autocheckpoint = ${pages}`);
     logPages = pages;
   };
-  const commit = (key: string, value: string): undefined => {
+  const commit = (key: string, value: unknown): undefined => {
     useLogOf(LOG_PAGES.singleRows);
-    upsertOne.run(key, value);
+    upsertOne.run(key, encode(value));
   };
   return {
     commitBatch(batch): undefined {
@@ -84,17 +98,24 @@ export function open(options: DriverOptions): Driver {
   // The plus sign keeps the limit from the planner, which would otherwise compile the statement at every call.
   const from = db.prepare<[string, string]>('SELECT key, value FROM kv WHERE key >= ? ORDER BY key LIMIT +?').raw();
   const after = db.prepare<[string, string]>('SELECT key, value FROM kv WHERE key > ? ORDER BY key LIMIT +?').raw();
+  const codec = options.format.values === 'objects' ? AS_JSON : AS_IS;
+  const { decode } = codec;
+  const get = (key: string): unknown => {
+    const stored = select.get(key);
+    return stored === undefined ? undefined : decode(stored);
+  };
   return {
-    get: (key) => select.get(key),
+    get,
+    getMany: (keys) => keys.map(get),
     scan(tally): undefined {
       for (let rows = from.all('', SCAN_ROWS); rows.length > 0; rows = after.all(rows[rows.length - 1][0], SCAN_ROWS)) {
-        for (const row of rows) tally.add(row[0], row[1]);
+        for (const row of rows) tally.add(row[0], decode(row[1]));
       }
     },
     range(start, limit, tally): undefined {
-      for (const row of from.all(start, limit)) tally.add(row[0], row[1]);
+      for (const row of from.all(start, limit)) tally.add(row[0], decode(row[1]));
     },
-    ...writer(db),
+    ...writer(db, codec, options.format.values === 'text'),
     close: () => void db.close(),
   };
 }

@@ -3,16 +3,17 @@ import type { Tally } from '../checks.js';
 import type { Driver, DriverOptions } from './driver.js';
 
 interface LevelIterator {
-  nextv(size: number): Promise<[string, string][]>;
+  nextv(size: number): Promise<[string, unknown][]>;
   close(): Promise<void>;
 }
 
 interface Level {
   open(): Promise<void>;
-  getSync(key: string): string | undefined;
+  getSync(key: string): unknown;
+  getMany(keys: string[]): Promise<unknown[]>;
   iterator(options: { gte?: string; limit?: number; highWaterMarkBytes: number }): LevelIterator;
-  put(key: string, value: string, options: typeof DURABLE): Promise<void>;
-  batch(): { put(key: string, value: string): void; write(options: typeof DURABLE): Promise<void> };
+  put(key: string, value: unknown, options: typeof DURABLE): Promise<void>;
+  batch(): { put(key: string, value: unknown): void; write(options: typeof DURABLE): Promise<void> };
   close(): Promise<void>;
 }
 
@@ -25,15 +26,21 @@ const SCAN_ROWS = 1000;
 /** High enough that `nextv` always gives as many rows as it is asked for. */
 const highWaterMarkBytes = 1 << 20;
 
-function addRows(rows: [string, string][], tally: Tally): void {
+function addRows(rows: [string, unknown][], tally: Tally): void {
   for (const row of rows) tally.add(row[0], row[1]);
 }
 
-export async function open({ folder, cacheSize }: DriverOptions): Promise<Driver> {
-  const db = new ClassicLevel(folder, { cacheSize, writeBufferSize: cacheSize / 4, compression: false });
+function settingsFor({ format, cacheSize }: DriverOptions): object {
+  if (format.values === 'text') return { cacheSize, writeBufferSize: cacheSize && cacheSize / 4, compression: false };
+  return { ...(cacheSize && { cacheSize }), valueEncoding: format.values === 'objects' ? 'json' : 'buffer' };
+}
+
+export async function open(options: DriverOptions): Promise<Driver> {
+  const db = new ClassicLevel(options.folder, settingsFor(options));
   await db.open();
   return {
     get: (key) => db.getSync(key),
+    getMany: (keys) => db.getMany(keys),
     async scan(tally): Promise<void> {
       const iterator = db.iterator({ highWaterMarkBytes });
       for (let rows = await iterator.nextv(SCAN_ROWS); rows.length > 0; rows = await iterator.nextv(SCAN_ROWS)) {

@@ -3,32 +3,39 @@ import type { Driver, DriverOptions } from './driver.js';
 
 /** `forEach` is faster than the iterator. */
 interface Rows {
-  forEach(visit: (row: { key: string; value: string }) => void): void;
+  forEach(visit: (row: { key: string; value: unknown }) => void): void;
 }
 
 interface Database {
-  get(key: string): string | undefined;
+  get(key: string): unknown;
+  getMany(keys: string[]): Promise<unknown[]>;
   getRange(range: { start?: string; limit?: number }): Rows;
-  put(key: string, value: string): Promise<boolean>;
-  putSync(key: string, value: string, options?: { append: boolean }): void;
+  put(key: string, value: unknown): Promise<boolean>;
+  putSync(key: string, value: unknown, options?: { append: boolean }): void;
   transactionSync(callback: () => void): void;
   close(): Promise<void>;
 }
 
 const lmdb: { open(options: object): Database } = createRequire(import.meta.url)('lmdb');
 
+const OPTIONS: Record<DriverOptions['format']['values'], object> = {
+  text: { encoding: 'string', noMemInit: true },
+  objects: { sharedStructuresKey: Symbol.for('structures') },
+  binary: { encoding: 'binary' },
+};
+
 /** LMDB maps its file and has no cache of its own, so the cache size does not bind it. */
-export function open({ folder }: DriverOptions): Driver {
+export function open({ folder, format }: DriverOptions): Driver {
   const db = lmdb.open({
     path: folder,
     noSubdir: false,
-    encoding: 'string',
     // By default a commit is acknowledged before its sync.
     overlappingSync: false,
-    noMemInit: true,
+    ...OPTIONS[format.values],
   });
   return {
     get: (key) => db.get(key),
+    getMany: (keys) => db.getMany(keys),
     scan(tally): undefined {
       db.getRange({}).forEach((row) => void tally.add(row.key, row.value));
     },

@@ -1,19 +1,28 @@
 import type { OpenOptions, Store } from '../../../src/types.js';
-import { LIBRARY } from '../library.js';
 import type { Driver, DriverOptions } from './driver.js';
 
-type TextStore = Store<string, string>;
+/** Release 1.0 has no `getMany`. */
+type AnyRelease = Store<string, unknown> & { getMany?(keys: string[]): Promise<unknown[]> };
+type Library = { open(directory: string, options: OpenOptions): AnyRelease };
 
-const library: { open(directory: string, options: OpenOptions): TextStore } = await import(LIBRARY);
+const ENCODINGS: Record<DriverOptions['format']['values'], OpenOptions> = {
+  text: { keyEncoding: 'utf8', valueEncoding: 'utf8' },
+  objects: {},
+  binary: { valueEncoding: 'binary' },
+};
 
-/** The built package with text keys and values. All else is its default, unless `more` says otherwise. */
-export function openStore({ folder, cacheSize }: DriverOptions, more: OpenOptions = {}): TextStore {
-  return library.open(folder, { cacheSize, keyEncoding: 'utf8', valueEncoding: 'utf8', ...more });
+/** Loads a built package, and gives what opens the store. All is default, unless the options or `more` say otherwise. */
+export async function loadOpener(options: DriverOptions, more: OpenOptions = {}): Promise<() => AnyRelease> {
+  const { folder, format, cacheSize, library } = options;
+  if (library === undefined) throw new Error('No build of untorn was named.');
+  const built: Library = await import(library);
+  return () => built.open(folder, { ...(cacheSize && { cacheSize }), ...ENCODINGS[format.values], ...more });
 }
 
-export function drive(db: TextStore): Driver {
+export function drive(db: AnyRelease): Driver {
   return {
     get: (key) => db.get(key),
+    getMany: db.getMany?.bind(db),
     scan(tally): undefined {
       for (const row of db.entries()) tally.add(row[0], row[1]);
     },
@@ -33,6 +42,7 @@ export function drive(db: TextStore): Driver {
   };
 }
 
-export function open(options: DriverOptions): Driver {
-  return drive(openStore(options));
+export async function open(options: DriverOptions): Promise<Driver> {
+  const openStore = await loadOpener(options);
+  return drive(openStore());
 }

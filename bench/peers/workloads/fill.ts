@@ -1,21 +1,22 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkValue } from '../checks.js';
-import type { Dataset } from '../datasets/text.js';
-import { type Batch, type Driver, openDriver } from '../drivers/driver.js';
+import type { Dataset } from '../datasets/dataset.js';
+import type { Batch, Driver } from '../drivers/driver.js';
+import { withDriver } from '../drivers/open.js';
 import { type Job, type Measurement, needsFilledStore } from '../job.js';
 import { measured, secondsSince } from './timing.js';
 
-const BATCH_ROWS = 1000;
 /** Past this many keys the strings would crowd the heap, so each batch is made on the clock, alike for all stores. */
 export const MAX_PREPARED_KEYS = 2_000_000;
 const CHECKED_ROWS = 10_000;
 
-export function* batchesOf(dataset: Dataset, ranks: Uint32Array, appends: boolean): Generator<Batch> {
-  for (let start = 0; start < ranks.length; start += BATCH_ROWS) {
+export function* batchesOf(dataset: Dataset, ranks: Uint32Array, appends: boolean, series = 0): Generator<Batch> {
+  const { rowsPerCommit } = dataset.format;
+  for (let start = 0; start < ranks.length; start += rowsPerCommit) {
     const batch: Batch = { keys: [], values: [], appends };
-    for (const rank of ranks.subarray(start, start + BATCH_ROWS)) {
-      batch.keys.push(dataset.key(rank));
+    for (const rank of ranks.subarray(start, start + rowsPerCommit)) {
+      batch.keys.push(dataset.key(rank, series));
       batch.values.push(dataset.value(rank));
     }
     yield batch;
@@ -47,14 +48,14 @@ function bytesOnDisk(path: string): number {
 }
 
 /** Reopens the store and compares rows from all through the fill, starting with the very last. */
-async function checkFilled(job: Job, dataset: Dataset, written: Uint32Array): Promise<void> {
-  const driver = await openDriver(job.store, job);
-  const stride = Math.ceil(written.length / CHECKED_ROWS);
-  for (let at = written.length - 1; at >= 0; at -= stride) {
-    const key = dataset.key(written[at]);
-    checkValue(key, driver.get(key), dataset.value(written[at]));
-  }
-  await driver.close();
+export function checkFilled(job: Job, dataset: Dataset, written: Uint32Array, series = 0): Promise<void> {
+  return withDriver(job, dataset.format, (driver) => {
+    const stride = Math.ceil(written.length / CHECKED_ROWS);
+    for (let at = written.length - 1; at >= 0; at -= stride) {
+      const key = dataset.key(written[at], series);
+      checkValue(key, driver.get(key), dataset.value(written[at]));
+    }
+  });
 }
 
 export async function fill(job: Job, dataset: Dataset, metric: 'fill-ordered' | 'fill-random'): Promise<Measurement[]> {
@@ -63,13 +64,12 @@ export async function fill(job: Job, dataset: Dataset, metric: 'fill-ordered' | 
   const lazy = batchesOf(dataset, ranks, ordered);
   const batches = dataset.size <= MAX_PREPARED_KEYS ? [...lazy] : lazy;
 
-  const driver = await openDriver(job.store, job);
-  const { rows, seconds } = await measured(job, metric, () => commitAll(driver, batches, job.settings.fillLimit));
-  let stored = rows;
-  if (ordered && needsFilledStore(job.settings)) {
-    stored += (await commitAll(driver, batchesOf(dataset, ranks.subarray(rows), true))).rows;
-  }
-  await driver.close();
+  const { rows, seconds, stored } = await withDriver(job, dataset.format, async (driver) => {
+    const timed = await measured(job, metric, () => commitAll(driver, batches, job.settings.fillLimit));
+    if (!ordered || !needsFilledStore(job.settings)) return { ...timed, stored: timed.rows };
+    await commitAll(driver, batchesOf(dataset, ranks.subarray(timed.rows), true));
+    return { ...timed, stored: dataset.size };
+  });
 
   const bytes = bytesOnDisk(job.folder);
   await checkFilled(job, dataset, ranks.subarray(0, stored));

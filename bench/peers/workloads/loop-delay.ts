@@ -1,7 +1,7 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
-import type { Dataset } from '../datasets/text.js';
-import { drive, openStore } from '../drivers/untorn.js';
+import type { Dataset } from '../datasets/dataset.js';
+import { drive, loadOpener } from '../drivers/untorn.js';
 import type { Job, Measurement } from '../job.js';
 import { measured, secondsSince } from './timing.js';
 import { Overwrites, WRITERS } from './writes.js';
@@ -13,9 +13,13 @@ const NANOSECONDS_PER_MILLISECOND = 1e6;
 
 /** The gaps between the ticks of a 1 ms timer, that millisecond included, while writers and checkpoints run. */
 export async function measureLoopDelay(job: Job, dataset: Dataset): Promise<Measurement[]> {
-  const db = openStore(job, { checkpoint: { interval: CHECKPOINT_INTERVAL } });
+  const openStore = await loadOpener(
+    { ...job, format: dataset.format },
+    { checkpoint: { interval: CHECKPOINT_INTERVAL } },
+  );
+  const db = openStore();
   const driver = drive(db);
-  const overwrites = new Overwrites(dataset, 4);
+  const overwrites = new Overwrites(dataset, dataset.shuffledRanks(4));
   const delays = monitorEventLoopDelay({ resolution: 1 });
 
   const { checkpoints } = await measured(job, 'loop-delay', async () => {

@@ -1,39 +1,43 @@
 import { setImmediate } from 'node:timers/promises';
 import { checkValue } from '../checks.js';
-import type { Dataset } from '../datasets/text.js';
+import type { Dataset } from '../datasets/dataset.js';
 import type { Batch, Completion, Driver } from '../drivers/driver.js';
-import { type Job, type Measurement, SHARED_TASKS } from '../job.js';
-import { measured, secondsSince, WARM_UP } from './timing.js';
+import type { Job, Measurement } from '../job.js';
+import { measured, SUSTAINED, secondsSince, WARM_UP } from './timing.js';
 
 export const WRITERS = 64;
 /** Rows made ahead. Past them the keys come round again, with other values. */
 const MAX_ROWS = 300_000;
 const CHECKED_ROWS = 10_000;
-/** Many writers are timed this many times longer, so that the rate spans whole rounds of checkpoints or compactions. */
-export const SUSTAINED = 8;
+const WRITES = ['concurrent', 'grouped', 'commit'] as const;
 
-type Commit = (key: string, value: string) => Completion;
+export type Commit = (key: string, value: unknown) => Completion;
 
-/** An endless series of writes, each of which gives a random key of the filled store a new value. */
+/** An endless series of writes, each of which gives the key of the next of some ranks a new value. */
 export class Overwrites {
   private readonly keys: string[];
-  private readonly values: string[];
+  private readonly values: unknown[];
   private issued = 0;
 
-  constructor(dataset: Dataset, seed: number) {
-    this.keys = Array.from(dataset.shuffledRanks(seed).subarray(0, MAX_ROWS), (rank) => dataset.key(rank));
+  constructor(dataset: Dataset, ranks: Uint32Array) {
+    this.keys = Array.from(ranks.subarray(0, MAX_ROWS), (rank) => dataset.key(rank));
     // One value more than there are keys, so a key never gets the value that it has.
     this.values = Array.from({ length: this.keys.length + 1 }, (_, row) => dataset.value(dataset.size + row));
   }
 
+  next(commit: Commit): Completion {
+    const { keys, values } = this;
+    const number = this.issued++;
+    return commit(keys[number % keys.length], values[number % values.length]);
+  }
+
   /** Each writer waits for its commit before it makes the next. Gives commits a second. */
   async run(writers: number, seconds: number, commit: Commit): Promise<number> {
-    const { keys, values, issued: before } = this;
+    const before = this.issued;
     const start = performance.now();
     const write = async (): Promise<void> => {
       do {
-        const number = this.issued++;
-        await commit(keys[number % keys.length], values[number % values.length]);
+        await this.next(commit);
       } while (secondsSince(start) < seconds);
     };
     await Promise.all(Array.from({ length: writers }, write));
@@ -69,18 +73,18 @@ function groupedCommit(driver: Driver): Commit {
 }
 
 export async function measureWrites(job: Job, dataset: Dataset, driver: Driver): Promise<Measurement[]> {
-  const { seconds, workloads } = job.settings;
-  const overwrites = new Overwrites(dataset, 3);
+  const { seconds } = job.settings;
+  const overwrites = new Overwrites(dataset, dataset.shuffledRanks(3));
   const ways = {
     concurrent: { writers: WRITERS, commit: driver.commitAmongOthers },
     grouped: { writers: WRITERS, commit: groupedCommit(driver) },
     commit: { writers: 1, commit: driver.commitAlone },
   };
   const measurements: Measurement[] = [];
-  for (const metric of SHARED_TASKS.writes.filter((workload) => workloads.includes(workload))) {
+  for (const metric of WRITES.filter((workload) => job.workloads.includes(workload))) {
     const { writers, commit } = ways[metric];
     await overwrites.run(writers, seconds * WARM_UP, commit);
-    const timed = writers > 1 ? SUSTAINED * seconds : seconds;
+    const timed = writers > 1 ? SUSTAINED.text * seconds : seconds;
     measurements.push({ metric, value: await measured(job, metric, () => overwrites.run(writers, timed, commit)) });
     overwrites.check(driver);
   }
