@@ -21,7 +21,7 @@ import {
   OVERWRITE,
   PATCH,
 } from '../page/record.js';
-import { Savepoints } from './savepoints.js';
+import { Savepoints } from './earlier-versions.js';
 import type { Snapshots } from './snapshots.js';
 
 const KEPT_RECORD_CAPACITY = 8 * MIB;

@@ -126,7 +126,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 4,
     broken: 'A rollback does not restore the bytes',
-    edits: [['engine/transaction/savepoints.ts', 'frame.bytes.set(copy.bytes)', 'frame.lsn = copy.lsn']],
+    edits: [['engine/transaction/earlier-versions.ts', 'frame.bytes.set(copy.bytes)', 'frame.lsn = copy.lsn']],
     test: NO_TRACE,
   },
   {
@@ -134,7 +134,7 @@ export const MUTATIONS: Mutation[] = [
     broken: 'A rollback does not restore the LSN',
     edits: [
       [
-        'engine/transaction/savepoints.ts',
+        'engine/transaction/earlier-versions.ts',
         'frame.bytes.set(copy.bytes)',
         'frame.bytes.set(copy.bytes.subarray(16), 16)',
       ],
@@ -144,7 +144,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 4,
     broken: 'A rollback does not restore the dirty flag',
-    edits: [['engine/transaction/savepoints.ts', 'frame.dirty = dirty;', '']],
+    edits: [['engine/transaction/earlier-versions.ts', 'frame.dirty = dirty;', '']],
     test: NO_TRACE,
   },
   {
