@@ -1,5 +1,6 @@
 import { UntornError } from '../base/error.js';
 import type { FailureLatch } from '../base/failure-latch.js';
+import { runNow, type Steps } from '../base/steps.js';
 import type { Volume } from '../device/device.js';
 import type { Cache } from './cache/cache.js';
 import type { Progress } from './progress.js';
@@ -18,6 +19,8 @@ export class Engine {
   writeSide: WriteSide | undefined = undefined;
   private readonly tasks = new Map<Task, Promise<unknown>>();
   private released = false;
+  /** A close that blocks may take over from one that awaits. */
+  private finishing: Steps | undefined = undefined;
 
   constructor(
     readonly volume: Volume,
@@ -39,10 +42,11 @@ export class Engine {
     for (const task of this.tasks.keys()) task.wake();
   };
 
-  async runTask({ signal, onProgress }: TaskControl, work: (task: Task) => Promise<void>): Promise<void> {
+  async runTask<T>({ signal, onProgress }: TaskControl, work: (task: Task) => Promise<T>): Promise<T> {
     const check = (): void => {
       if (this.released) throw this.closedError();
       this.latch.check();
+      this.writeSide?.transaction.checkWhole();
       signal?.throwIfAborted();
     };
     check();
@@ -51,21 +55,19 @@ export class Engine {
     try {
       const running = work(task);
       this.tasks.set(task, running);
-      await running;
+      return await running;
     } finally {
       signal?.removeEventListener('abort', task.wake);
       this.tasks.delete(task);
     }
   }
 
-  /** Waits for running tasks, and does the bulk of the last checkpoint without blocking the event loop. */
+  /** Waits for running tasks, and does the work of `close` without blocking the event loop. */
   async windDown(): Promise<void> {
     // A task that calls `close` in its first step is listed only after that step.
     await undefined;
     await Promise.allSettled(this.tasks.values());
-    const side = this.writeSide;
-    if (side === undefined || this.released || this.latch.failure !== undefined) return;
-    await this.runTask({}, (task) => side.checkpointer.checkpoint(task));
+    if (!this.released && this.latch.failure === undefined) await this.runTask({}, (task) => task.run(this.finish()));
   }
 
   /** Always unlocks. After a failure it writes nothing, so the next open recovers (invariant 10). */
@@ -76,7 +78,7 @@ export class Engine {
     let clean = false;
     try {
       if (this.latch.failure === undefined) {
-        this.latch.guard(() => this.writeSide?.finish());
+        this.latch.guard(() => runNow(this.finish()));
         clean = true;
       }
     } finally {
@@ -85,5 +87,10 @@ export class Engine {
       this.wakeTasks();
       this.letGo(clean);
     }
+  }
+
+  private *finish(): Steps {
+    this.finishing ??= this.writeSide?.finish();
+    if (this.finishing !== undefined) yield* this.finishing;
   }
 }

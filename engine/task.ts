@@ -1,4 +1,5 @@
 import { Deferred } from '../base/deferred.js';
+import type { Steps } from '../base/steps.js';
 import type { Clock } from '../device/device.js';
 import type { Progress } from './progress.js';
 
@@ -39,14 +40,12 @@ export class Task {
 
   readonly wake = (): void => this.waiting?.resolve();
 
-  /** The same task, for a part of the work whose own progress is not reported. */
-  async quietly(work: (task: Task) => Promise<void>): Promise<void> {
-    const { onProgress } = this;
-    this.onProgress = undefined;
-    try {
-      await work(this);
-    } finally {
-      this.onProgress = onProgress;
+  /** Does the work, and lets the event loop turn wherever it waits for the disk. */
+  async run(steps: Steps, beforeWait?: () => void): Promise<void> {
+    // Not for…of, which would end the steps on a throw, when someone else may have to finish them.
+    while (!steps.next().done) {
+      beforeWait?.();
+      await this.nextEvent();
     }
   }
 }

@@ -1,8 +1,9 @@
 import type { FailureLatch } from '../base/failure-latch.js';
+import type { Steps } from '../base/steps.js';
 import type { Clock } from '../device/device.js';
 import { Log } from '../wal/log.js';
 import type { LogFolder } from '../wal/segment.js';
-import { removeSegmentsBefore } from '../wal/segment-supply.js';
+import { removalBefore } from '../wal/segment-supply.js';
 import type { Cache } from './cache/cache.js';
 import { PageWriter } from './cache/page-writer.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
@@ -10,7 +11,8 @@ import { type CheckpointSettings, logSizeLimit } from './checkpoint/pace.js';
 import { type ControlState, type ControlWriter, closedState } from './disk/control.js';
 import type { Protection } from './disk/protection.js';
 import type { RedoPoints } from './disk/redo-points.js';
-import { PAGE_COUNT, readMeta } from './page/meta.js';
+import { metaField, PAGE_COUNT } from './page/meta.js';
+import type { Task } from './task.js';
 import type { Snapshots } from './transaction/snapshots.js';
 import { Transaction } from './transaction/transaction.js';
 
@@ -40,8 +42,6 @@ export class WriteSide {
   readonly pages: PageWriter;
   readonly transaction: Transaction;
   readonly checkpointer: Checkpointer;
-  /** Kept as a number because the log asks for it in mid-append, when no page may be fetched. */
-  private logLimit = 0;
 
   constructor(private readonly parts: WriteSideParts) {
     const { cache, snapshots, latch, folder, protection, state } = parts;
@@ -49,8 +49,10 @@ export class WriteSide {
     this.snapshots = snapshots;
     this.latch = latch;
     this.clock = folder.volume.clock;
-    this.updateLogLimit();
-    this.log = new Log(folder, state.redoPoints[0], () => this.logLimit, latch);
+    // Page 0 stays where it is in the cache, so the log can look at it even in mid-append.
+    const meta = cache.page(0);
+    const logLimit = (): number => logSizeLimit(parts.checkpoint, metaField(meta, PAGE_COUNT) * cache.pageSize);
+    this.log = new Log(folder, state.redoPoints[0], logLimit, latch);
     this.pages = new PageWriter(folder.volume, cache.data, protection, this.log, latch);
     this.transaction = new Transaction(cache, this.log, protection, snapshots, latch, parts.compressImages);
     const first = { ...state, start: this.log.position() };
@@ -58,7 +60,10 @@ export class WriteSide {
 
     cache.writeThrough(this.pages);
     cache.data.logEnd = () => this.log.end;
-    this.log.onSynced = () => this.pages.poll();
+    this.log.onProgress = () => {
+      this.pages.poll();
+      parts.onProgress();
+    };
     this.pages.onProgress = () => {
       this.checkpointer.advance();
       parts.onProgress();
@@ -70,9 +75,8 @@ export class WriteSide {
     const { state } = this.checkpointer;
     this.pages.settle(this.parts.control.updateJob(state));
     const { folder } = this.parts;
-    removeSegmentsBefore(folder, state.start.segment);
     // If the old log came back after a clean close, its unfinished tail would look like lost commits.
-    folder.volume.syncFolder(folder.path);
+    this.pages.settle([...removalBefore(folder, state.start.segment), { kind: 'syncFolder', path: folder.path }]);
   }
 
   /** Ends the outermost transaction. The commit is not durable yet; with `callerWaits` a blocking sync follows. */
@@ -80,18 +84,32 @@ export class WriteSide {
     if (this.transaction.commit(callerWaits)) this.checkpointer.afterCommit();
   }
 
-  updateLogLimit(): void {
-    this.logLimit = logSizeLimit(this.parts.checkpoint, readMeta(this.cache, PAGE_COUNT) * this.cache.pageSize);
+  async checkpoint(task: Task): Promise<void> {
+    const { checkpointer } = this;
+    const total = this.cache.dirtyFrames().length;
+    await task.run(checkpointer.checkpoint(), () => task.report(Math.min(total, checkpointer.pagesWritten), total));
+    task.report(total, total);
+  }
+
+  /** Waits for the disk to catch up, so that commits of up to this much log, made next, do not have to. */
+  *makeRoom(bytes: number): Steps {
+    this.latch.guard(() => this.log.segments.prepareRoom(bytes));
+    yield* this.log.drain();
+    yield* this.checkpointer.catchUp();
+    yield* this.pages.drain();
   }
 
   /** Puts everything into the data file, marks the store as closed and removes the log. */
-  finish(): void {
-    this.log.syncTo(this.log.end);
-    this.checkpointer.checkpointNow();
-    const { storeId, pageSize, stamp } = this.checkpointer.state;
-    this.pages.settle(this.parts.control.updateJob(closedState(storeId, pageSize, this.log.end, stamp)));
-    this.close();
-    removeSegmentsBefore(this.parts.folder, Number.POSITIVE_INFINITY);
+  *finish(): Steps {
+    const { log, pages, checkpointer, latch, parts } = this;
+    yield* log.drain();
+    yield* checkpointer.checkpoint();
+    const { storeId, pageSize, stamp } = checkpointer.state;
+    pages.enqueue(parts.control.updateJob(closedState(storeId, pageSize, log.end, stamp)), log.end);
+    // Windows removes no file that is open.
+    log.close();
+    latch.guard(() => pages.enqueue(removalBefore(parts.folder, Number.POSITIVE_INFINITY), 0));
+    yield* pages.drain();
   }
 
   /** Stops all background work and lets go of the files. It writes nothing more. */
@@ -99,6 +117,6 @@ export class WriteSide {
     this.checkpointer.close();
     this.pages.close();
     this.log.close();
-    this.transaction.savepoints.clear();
+    this.transaction.rest();
   }
 }

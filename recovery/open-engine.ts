@@ -1,9 +1,12 @@
 /** Opening a store: find or make it, lock it, recover it if it was left open, and start a new log. */
+
 import { join } from 'node:path';
 import { corrupt, invalidArgument, UntornError } from '../base/error.js';
 import { FailureLatch } from '../base/failure-latch.js';
+import { runNow } from '../base/steps.js';
 import type { Device, DeviceFile, OpenMode, Volume } from '../device/device.js';
 import { FRESH_COPY_SUFFIX, makeFolders, namesIn } from '../device/files.js';
+import type { CacheBudget } from '../engine/cache/budget.js';
 import { Cache } from '../engine/cache/cache.js';
 import type { CheckpointSettings } from '../engine/checkpoint/pace.js';
 import { type Control, ControlWriter } from '../engine/disk/control.js';
@@ -27,7 +30,7 @@ export interface EngineSettings {
   device: Device;
   /** Absent: the store's own, or the default for a new one. */
   pageSize: PageSize | undefined;
-  cacheSize: number;
+  cacheSize: number | CacheBudget;
   snapshotBudget: number;
   protection: ProtectionName | 'auto' | undefined;
   checkpoint: CheckpointSettings;
@@ -216,7 +219,7 @@ class Opening {
       // Recovery changed the data file, so a copy from before it must count as older.
       side.checkpointer.stamp();
       side.commit();
-      side.checkpointer.checkpointNow();
+      runNow(side.checkpointer.checkpoint());
     }
   }
 }

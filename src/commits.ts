@@ -1,12 +1,12 @@
 import { isAsyncFunction, isGeneratorFunction } from 'node:util/types';
-import { Deferred } from '../base/deferred.js';
 import { invalidArgument, UntornError } from '../base/error.js';
 import type { Timer } from '../device/device.js';
 import type { Engine } from '../engine/engine.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
 import type { WriteSide } from '../engine/write-side.js';
 import { wrongArgument } from './arguments.js';
-import type { Gate } from './range-iterator.js';
+import type { Gate } from './gate.js';
+import { InsidePromise, Outcome } from './inside-promise.js';
 
 /** How long a relaxed commit may wait for its sync. */
 const RELAXED_DELAY = 100;
@@ -22,17 +22,12 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 /** When a store's writes commit, and when and how the caller hears that they are durable. */
 export class Commits implements Gate {
   closed = false;
-  /**
-   * One entry for each open transaction or savepoint of the caller's: what the promises of the writes inside it
-   * hang on, if there have been any.
-   */
-  private readonly levels: (Deferred | undefined)[] = [];
-  /** Levels that have been entered and not yet fully left. */
-  private unsettled = 0;
-  /** Promises given out inside a transaction, which its callback may pass on. */
-  private readonly ownPromises = new WeakSet<object>();
-  /** The promises of a transaction that has ended and is about to commit. */
-  private ended: Deferred | undefined = undefined;
+  /** Of the innermost open transaction or savepoint, once a write inside it has given out a promise. */
+  private outcome: Outcome | undefined = undefined;
+  /** Of a transaction that has ended and is about to commit. */
+  private ended: Outcome | undefined = undefined;
+  /** Writes that share a sync also share their promise of `false`, and that of `true`. */
+  private answers: { durable: Promise<void>; promises: Promise<boolean>[] } = { durable: DONE, promises: [] };
   private relaxedSync: { due: number; timer: Timer } | undefined = undefined;
 
   constructor(
@@ -44,6 +39,10 @@ export class Commits implements Gate {
     if (this.closed) throw this.engine.closedError();
     this.engine.latch.check();
     this.engine.writeSide?.transaction.checkWhole();
+  }
+
+  private get inTransaction(): boolean {
+    return this.engine.writeSide?.transaction.isOpen === true;
   }
 
   writeSide(): WriteSide {
@@ -61,7 +60,7 @@ export class Commits implements Gate {
   }
 
   refuseInTransaction(call: string): void {
-    if (this.levels.length > 0)
+    if (this.inTransaction)
       throw invalidArgument(`${call} cannot be called inside a transaction. Call it before or after.`);
   }
 
@@ -76,9 +75,12 @@ export class Commits implements Gate {
   later<T>(change: () => T): Promise<Awaited<T>> {
     try {
       const result = change();
+      if (result === undefined) return this.whenDurable() as Promise<Awaited<T>>;
+      if (this.inTransaction) return new InsidePromise(this.innermost(), result as Awaited<T>);
       const durable = this.whenDurable();
-      const promise = (result === undefined ? durable : durable.then(() => result)) as Promise<Awaited<T>>;
-      return this.levels.length > 0 ? this.giveOutInside(promise) : promise;
+      return (typeof result === 'boolean' ? this.answer(durable, result) : durable.then(() => result)) as Promise<
+        Awaited<T>
+      >;
     } catch (error) {
       return this.refuse(error);
     }
@@ -86,25 +88,25 @@ export class Commits implements Gate {
 
   /** Inside a transaction a failure is thrown, so that it rolls the transaction back. */
   refuse(error: unknown): Promise<never> {
-    if (this.levels.length > 0) throw error;
+    if (this.inTransaction) throw error;
     return Promise.reject(error);
   }
 
   makeDurable(): void {
-    if (this.levels.length > 0) return;
+    if (this.inTransaction) return;
     const { log } = this.commit(!this.relaxed);
     if (!this.relaxed) log.syncTo(log.end);
   }
 
   whenDurable(): Promise<void> {
-    if (this.levels.length > 0) return this.innermost().promise;
+    if (this.inTransaction) return this.innermost().promise;
     const { log } = this.commit();
     return this.relaxed ? DONE : log.whenDurable();
   }
 
   /** For a change that the caller gets no promise for. */
   commitInBackground(): void {
-    if (this.levels.length === 0) this.commit().log.syncSoon();
+    if (!this.inTransaction) this.commit().log.syncSoon();
   }
 
   /** Runs the callback in a transaction, or a savepoint if one is open. The caller commits. */
@@ -112,45 +114,38 @@ export class Commits implements Gate {
     const transaction = this.writer();
     if (typeof callback !== 'function') throw wrongArgument("A transaction's callback", 'a function', callback);
     if (isAsyncFunction(callback) || isGeneratorFunction(callback)) throw invalidArgument(SYNCHRONOUS_ONLY);
-    transaction.admit(0);
-    const depth = this.levels.length;
-    this.unsettled++;
-    try {
-      return this.runInSavepoint(transaction, callback);
-    } finally {
-      // Even a rollback can overflow the stack. These lines make no call, so they cannot.
-      if (this.unsettled !== depth || transaction.savepoints.depth !== depth) {
-        transaction.interrupted = true;
-        this.levels.length = this.unsettled = depth;
-      }
-    }
-  }
-
-  private runInSavepoint<T>(transaction: Transaction, callback: () => T): T {
-    transaction.begin();
-    this.levels.push(undefined);
+    const outer = this.outcome;
+    let own: Outcome | undefined;
     let result: T;
+    this.outcome = undefined;
     try {
-      result = callback();
-      if (isThenable(result) && !this.ownPromises.has(result)) {
-        // Its rejection would have nobody to hear it.
-        if (result instanceof Promise) result.catch(ignore);
-        throw invalidArgument(`${SYNCHRONOUS_ONLY} This one returned a promise, and was rolled back.`);
+      try {
+        result = transaction.atomically(() => this.call(callback));
+      } finally {
+        own = this.outcome as Outcome | undefined;
+        this.outcome = outer;
       }
-      // The callback may have caught a failure that stopped the store.
-      this.engine.latch.check();
     } catch (error) {
-      transaction.rollBack();
-      this.levels.pop()?.reject(error);
-      this.unsettled--;
-      if (this.levels.length === 0) this.engine.latch.guardQuietly(() => this.engine.cache.shrinkToCapacity());
+      own?.fail(error);
       throw error;
     }
-    transaction.release();
-    const promises = this.levels.pop();
-    this.unsettled--;
-    if (this.levels.length === 0) this.ended = promises;
-    else promises?.resolve(this.innermost().promise);
+    if (!transaction.isOpen) this.ended = own;
+    else if (own !== undefined) {
+      const around = this.innermost();
+      own.follow(() => around.ask());
+    }
+    return result;
+  }
+
+  private call<T>(callback: () => T): T {
+    const result = callback();
+    if (isThenable(result) && !(result instanceof InsidePromise && result.outcome.store === this)) {
+      // Its rejection would have nobody to hear it.
+      if (result instanceof Promise) result.catch(ignore);
+      throw invalidArgument(`${SYNCHRONOUS_ONLY} This one returned a promise, and was rolled back.`);
+    }
+    // The callback may have caught a failure that stopped the store.
+    this.engine.latch.check();
     return result;
   }
 
@@ -167,20 +162,16 @@ export class Commits implements Gate {
     if (this.owesSync()) this.engine.latch.guardQuietly(() => this.engine.writeSide?.log.syncSoon());
   }
 
-  private innermost(): Deferred {
-    const last = this.levels.length - 1;
-    if (this.levels[last] === undefined) {
-      this.levels[last] = new Deferred();
-      this.giveOutInside(this.levels[last].promise);
-    }
-    return this.levels[last];
+  private innermost(): Outcome {
+    this.outcome ??= new Outcome(this);
+    return this.outcome;
   }
 
-  /** A rollback rejects it, and the caller has already heard of that from the transaction. */
-  private giveOutInside<T>(promise: Promise<T>): Promise<T> {
-    if (!this.ownPromises.has(promise)) promise.catch(ignore);
-    this.ownPromises.add(promise);
-    return promise;
+  private answer(durable: Promise<void>, result: boolean): Promise<boolean> {
+    if (this.answers.durable !== durable) this.answers = { durable, promises: [] };
+    const { promises } = this.answers;
+    promises[+result] ??= durable.then(() => result);
+    return promises[+result];
   }
 
   private commit(callerWaits = false): WriteSide {
@@ -191,10 +182,15 @@ export class Commits implements Gate {
       side.commit(callerWaits);
       if (this.relaxed) this.syncIfDue(side);
     } catch (error) {
-      ended?.reject(error);
+      ended?.fail(error);
       throw error;
     }
-    ended?.resolve(this.relaxed ? DONE : side.log.whenDurable());
+    if (ended !== undefined) {
+      const durable = this.relaxed ? DONE : side.log.whenDurable();
+      // If it fails, the caller hears of that from the transaction.
+      durable.catch(ignore);
+      ended.follow(() => durable);
+    }
     return side;
   }
 

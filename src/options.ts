@@ -1,6 +1,8 @@
 import { KIB, MIB } from '../base/bytes.js';
 import type { Device } from '../device/device.js';
+import { memoryLimit } from '../device/memory-limit.js';
 import { fileSystem } from '../device/real/file-system.js';
+import { CacheBudget } from '../engine/cache/budget.js';
 import { PROTECTION_NAMES } from '../engine/disk/protection.js';
 import type { TaskControl } from '../engine/engine.js';
 import { MAX_STRIPES, PAGE_SIZES } from '../engine/page/limits.js';
@@ -42,16 +44,24 @@ function deviceIn(value: unknown): Device {
   throw wrongArgument('The option device', 'a SimulatedDevice', value);
 }
 
+const THREAD_BUDGET = new CacheBudget(memoryLimit);
+
+/** A simulated run must replay from its seed, whatever the machine and whichever other stores are open. */
+function defaultCache(device: Device): number | CacheBudget {
+  return device === fileSystem ? THREAD_BUDGET : 64 * MIB;
+}
+
 export function parseOpenOptions(options: unknown): Settings {
   const fields = fieldsOf(options, 'The options', OPEN_FIELDS);
   const checkpoint = fieldsOf(fields.checkpoint, 'The option checkpoint', ['interval', 'maxWalSize', 'stripes']);
   const mainTree = encodingsIn(fields);
+  const device = deviceIn(fields.device);
   return {
     mainTree,
     encodings: encodingsTag(mainTree),
-    device: deviceIn(fields.device),
+    device,
     pageSize: oneOf(fields.pageSize, 'The option pageSize', PAGE_SIZES),
-    cacheSize: wholeNumber(fields.cacheSize, 'The option cacheSize', 256 * KIB) ?? 64 * MIB,
+    cacheSize: wholeNumber(fields.cacheSize, 'The option cacheSize', 256 * KIB) ?? defaultCache(device),
     snapshotBudget: wholeNumber(fields.snapshotBudget, 'The option snapshotBudget', 0) ?? 64 * MIB,
     protection: oneOf(fields.protection, 'The option protection', [...PROTECTION_NAMES, 'auto'] as const),
     relaxed: oneOf(fields.durability, 'The option durability', ['commit', 'relaxed']) === 'relaxed',

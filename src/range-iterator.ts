@@ -1,16 +1,21 @@
 import type { Page } from '../engine/page/page.js';
 import { type Cursor, MANY } from '../engine/tree/cursor.js';
 import type { TreeCoding } from './encodings/tree-coding.js';
+import type { Gate } from './gate.js';
 import { TextBatch } from './text-batch.js';
-
-/** Whatever a read goes through, an open store or a snapshot. It throws if reads are over. */
-export interface Gate {
-  check(): void;
-}
 
 export type Yields = 'entries' | 'keys' | 'values';
 
 const NO_LIMIT = -1;
+
+/**
+ * V8 notes where each array or object literal is written. If those of one place outlive a collection, as they do by
+ * chance while a cache grows, it makes all later ones in its old generation, where they keep their rows alive and
+ * slow a scan threefold. It keeps no such note on rest parameters or on `{}`.
+ */
+function pairOf(...keyAndValue: unknown[]): unknown[] {
+  return keyAndValue;
+}
 
 /** A class, not a generator, which would cost several times as much a row. */
 export class RangeIterator<K, V, T> implements IterableIterator<T> {
@@ -32,7 +37,11 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
   next(): IteratorResult<T> {
     // One result object for both outcomes, so that the compiler can leave it out of a for…of loop.
     const done = !this.step();
-    return { done, value: done ? undefined : this.read() } as IteratorResult<T>;
+    const value = done ? undefined : this.readOrStay();
+    const result: { done?: boolean; value?: unknown } = {};
+    result.done = done;
+    result.value = value;
+    return result as IteratorResult<T>;
   }
 
   return(): IteratorResult<T> {
@@ -53,12 +62,23 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
     return found;
   }
 
+  /** A row that could not be read is not passed over: the next call tries it again. */
+  private readOrStay(): unknown {
+    try {
+      return this.read();
+    } catch (error) {
+      this.cursor.repeat();
+      if (this.left >= 0) this.left++;
+      throw error;
+    }
+  }
+
   private read(): unknown {
     const { coding, cursor, yields } = this;
     const leaf = cursor.leaf as Page;
     if (yields === 'values') return this.readValue(leaf);
     const key = coding.readKey(cursor.key, leaf);
-    return yields === 'keys' ? key : [key, this.readValue(leaf)];
+    return yields === 'keys' ? key : pairOf(key, this.readValue(leaf));
   }
 
   private readValue(leaf: Page): unknown {

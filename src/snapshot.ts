@@ -1,7 +1,8 @@
 import { UntornError } from '../base/error.js';
+import type { Engine } from '../engine/engine.js';
 import type { FrozenView } from '../engine/transaction/snapshots.js';
 import type { Commits } from './commits.js';
-import type { Gate } from './range-iterator.js';
+import type { Gate } from './gate.js';
 import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './tree-reader.js';
 import type { Reader, Snapshot, Untyped } from './types.js';
 
@@ -13,8 +14,16 @@ class SnapshotGate implements Gate {
     readonly view: FrozenView,
   ) {}
 
+  get engine(): Engine {
+    return this.commits.engine;
+  }
+
   check(): void {
     this.commits.check();
+    this.checkView();
+  }
+
+  checkView(): void {
     if (this.closed) throw new UntornError('UNTORN_CLOSED', 'This snapshot is closed. Take a new one.');
     this.view.check();
   }

@@ -29,9 +29,10 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   tree(name: string, options?: unknown): Tree<Untyped, Untyped> {
     this.commits.check();
     const identity = identifyTree(this.source, name, options);
+    // Reading the options may have run the caller's code.
+    this.commits.check();
     const transaction = this.opened.engine.writeSide?.transaction;
     if (transaction !== undefined && findTree(this.source, name) === undefined) {
-      transaction.admit(0);
       createTree(transaction, name, encodingsTag(identity.encodings));
       this.commits.commitInBackground();
     }
@@ -62,7 +63,7 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   }
 
   checkpoint(options?: TaskOptions): Promise<void> {
-    return this.runTask('checkpoint()', options, (task) => this.commits.writeSide().checkpointer.checkpoint(task));
+    return this.runTask('checkpoint()', options, (task) => this.commits.writeSide().checkpoint(task));
   }
 
   backup(directory: string | URL, options?: TaskOptions): Promise<void> {
@@ -125,7 +126,6 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   private applyDrop(name: string): boolean {
     const transaction = this.commits.writer();
     checkTreeName(name, this.source);
-    transaction.admit(0);
     return dropTree(transaction, name);
   }
 

@@ -1,17 +1,20 @@
-import { Scratch } from '../base/bytes.js';
+import { MIB, type Scratch } from '../base/bytes.js';
 import { UntornError } from '../base/error.js';
 import { maxKeySize } from '../engine/page/limits.js';
 import { search } from '../engine/page/node.js';
 import type { PageSource } from '../engine/page/page.js';
-import { findTree, listTrees, MAIN_TREE_NAME } from '../engine/tree/catalog.js';
+import { bringIn, isAllPresent, type Lookups } from '../engine/tree/bring-in.js';
+import { findTree, MAIN_TREE_NAME, treeNames } from '../engine/tree/catalog.js';
 import { Cursor, countRange } from '../engine/tree/cursor.js';
 import { descend, type TreeRoot } from '../engine/tree/descent.js';
 import { wrongArgument } from './arguments.js';
 import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from './encodings/encodings.js';
 import { TreeCoding } from './encodings/tree-coding.js';
+import type { Gate } from './gate.js';
 import { parseTreeOptions } from './options.js';
-import { parseRange } from './range.js';
-import { type Gate, RangeIterator, type Yields } from './range-iterator.js';
+import { type ParsedRange, parseRange } from './range.js';
+import { RangeIterator, type Yields } from './range-iterator.js';
+import { ScratchLender } from './scratch-lender.js';
 import type { KeyEncoding, Range, Reader, ValueEncoding } from './types.js';
 
 /** Which tree a handle stands for. It goes by name, so it outlives a drop, a rollback and a compaction. */
@@ -43,11 +46,11 @@ export function identifyTree(source: PageSource, name: unknown, options: unknown
 }
 
 export function namedTrees(source: PageSource): string[] {
-  return listTrees(source).filter((name) => name !== MAIN_TREE_NAME);
+  return [...treeNames(source)].filter((name) => name !== MAIN_TREE_NAME);
 }
 
 const RAW: Encodings = { keyEncoding: 'binary', valueEncoding: 'binary' };
-const lookupKey = new Scratch(256);
+export const keyScratch = new ScratchLender(256, MIB);
 
 /** The read calls, over the cache or over a snapshot. A tree that does not exist reads as empty. */
 export class TreeReader<K, V> implements Reader<K, V> {
@@ -72,25 +75,42 @@ export class TreeReader<K, V> implements Reader<K, V> {
   }
 
   get(key: K): V | undefined {
-    this.gate.check();
-    const bytes = this.coding.writeKey(key, lookupKey);
-    const tree = this.findRoot();
-    if (tree === undefined) return undefined;
-    const leaf = descend(this.source, tree, bytes, 0);
-    const slot = search(leaf, bytes);
-    return slot < 0 ? undefined : this.coding.readValue(leaf, slot);
+    return this.lookUp(this.encodeKey(key));
+  }
+
+  async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
+    const { gate, source, identity, coding } = this;
+    gate.check();
+    if (!Array.isArray(keys)) throw wrongArgument('The keys', 'an array', keys);
+    const lookups: Lookups = {
+      source,
+      findTree: (pages) => findTree(pages, identity.name),
+      keys: Array.from(keys, (key) => coding.newKey(key)),
+    };
+    gate.check();
+    // All in one go, so that they are of one moment.
+    const read = (): (V | undefined)[] => lookups.keys.map((key) => this.lookUp(key));
+    if (isAllPresent(lookups)) return read();
+    // As a task, which a close waits for.
+    return gate.engine.runTask({}, async (task) => {
+      await bringIn(lookups, async (number) => {
+        task.check();
+        await gate.engine.cache.fetchLater(number);
+      });
+      task.check();
+      gate.checkView?.();
+      return read();
+    });
   }
 
   has(key: K): boolean {
-    this.gate.check();
-    const bytes = this.coding.writeKey(key, lookupKey);
+    const bytes = this.encodeKey(key);
     const tree = this.findRoot();
     return tree !== undefined && search(descend(this.source, tree, bytes, 0), bytes) >= 0;
   }
 
   count(range?: Range<K>): number {
-    this.gate.check();
-    const parsed = parseRange(range, this.coding);
+    const parsed = this.parseRange(range);
     const tree = this.findRoot();
     return tree === undefined ? 0 : countRange(this.source, tree, parsed, parsed.limit);
   }
@@ -129,9 +149,34 @@ export class TreeReader<K, V> implements Reader<K, V> {
 
   protected readonly rootFinder = (): TreeRoot | undefined => this.findRoot();
 
-  private iterate<T>(range: Range<K> | undefined, yields: Yields): IterableIterator<T> {
+  // Looking at an argument can run the caller's code, which may close the store, so the gate is checked after it too.
+
+  /** The bytes last until the caller's code next runs. */
+  protected encodeKey(key: K): Scratch {
+    this.gate.check();
+    const bytes = this.coding.writeKey(key, keyScratch.borrow());
+    keyScratch.giveBack(bytes);
+    if (typeof key === 'object') this.gate.check();
+    return bytes;
+  }
+
+  protected parseRange(range: Range<K> | undefined): ParsedRange {
     this.gate.check();
     const parsed = parseRange(range, this.coding);
+    this.gate.check();
+    return parsed;
+  }
+
+  private lookUp(key: Scratch): V | undefined {
+    const tree = this.findRoot();
+    if (tree === undefined) return undefined;
+    const leaf = descend(this.source, tree, key, 0);
+    const slot = search(leaf, key);
+    return slot < 0 ? undefined : this.coding.readValue(leaf, slot);
+  }
+
+  private iterate<T>(range: Range<K> | undefined, yields: Yields): IterableIterator<T> {
+    const parsed = this.parseRange(range);
     const cursor = new Cursor(this.source, this.rootFinder, parsed, parsed.reverse);
     return new RangeIterator<K, V, T>(this.gate, cursor, this.coding, yields, parsed.limit);
   }

@@ -1,4 +1,4 @@
-import { MIB, Scratch } from '../base/bytes.js';
+import { MIB, type Scratch } from '../base/bytes.js';
 import { invalidArgument } from '../base/error.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
 import { createTree } from '../engine/tree/catalog.js';
@@ -9,12 +9,12 @@ import { extended, type KeyRange } from '../engine/tree/key-range.js';
 import { wrongArgument } from './arguments.js';
 import type { Commits } from './commits.js';
 import { encodingsTag } from './encodings/encodings.js';
-import { type ParsedRange, parseRange } from './range.js';
-import { type TreeIdentity, TreeReader } from './tree-reader.js';
+import type { ParsedRange } from './range.js';
+import { ScratchLender } from './scratch-lender.js';
+import { keyScratch, type TreeIdentity, TreeReader } from './tree-reader.js';
 import type { BatchOperation, Range, Tree } from './types.js';
 
-const keyBytes = new Scratch(256);
-const valueBytes = new Scratch(4096);
+const valueScratch = new ScratchLender(4096, MIB);
 
 /** The write calls. Each makes its change at once, and the two forms differ only in how they wait for the disk. */
 export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
@@ -79,37 +79,33 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
 
   private applyPut(key: K, value: V): void {
     this.commits.writer();
-    try {
-      // The value first: encoding it may run the caller's getters, and they may use the store.
-      this.coding.writeValue(value, valueBytes);
-      this.coding.writeKey(key, keyBytes);
-      const transaction = this.commits.writer();
-      const tree = this.findRoot();
-      if (tree !== undefined) put(transaction, tree, keyBytes, valueBytes);
-      else this.putIntoNewTree(transaction);
-    } finally {
-      valueBytes.clear(MIB);
-    }
+    const keyBytes = this.coding.writeKey(key, keyScratch.borrow());
+    const valueBytes = this.coding.writeValue(value, valueScratch.borrow());
+    // Encoding may have run the caller's code, and that may have closed the store or dropped the tree.
+    const transaction = this.commits.writer();
+    const tree = this.findRoot();
+    if (tree !== undefined) put(transaction, tree, keyBytes, valueBytes);
+    else this.putIntoNewTree(transaction, keyBytes, valueBytes);
+    keyScratch.giveBack(keyBytes);
+    valueScratch.giveBack(valueBytes);
   }
 
-  private putIntoNewTree(transaction: Transaction): void {
+  private putIntoNewTree(transaction: Transaction, key: Scratch, value: Scratch): void {
     const { name, encodings } = this.identity;
-    transaction.atomically(() =>
-      put(transaction, createTree(transaction, name, encodingsTag(encodings)), keyBytes, valueBytes),
-    );
+    transaction.atomically(() => put(transaction, createTree(transaction, name, encodingsTag(encodings)), key, value));
   }
 
   private applyDelete(key: K): boolean {
     const transaction = this.commits.writer();
-    this.coding.writeKey(key, keyBytes);
+    const bytes = this.encodeKey(key);
     const tree = this.findRoot();
-    return tree !== undefined && deleteKey(transaction, tree, keyBytes);
+    return tree !== undefined && deleteKey(transaction, tree, bytes);
   }
 
   private applyDeleteRange(range: Range<K>): number {
     const transaction = this.commits.writer();
     if (range === undefined) throw invalidArgument('deleteRange needs a range. Pass {} to delete every key.');
-    const parsed = parseRange(range, this.coding);
+    const parsed = this.parseRange(range);
     const tree = this.findRoot();
     return tree === undefined || parsed.limit === 0 ? 0 : deleteRange(transaction, tree, this.withinLimit(parsed));
   }
@@ -125,11 +121,18 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
   private applyBatch(operations: readonly BatchOperation<K, V>[]): void {
     this.commits.transact(() => {
       if (!Array.isArray(operations)) throw wrongArgument('A batch', 'an array of operations', operations);
+      // All are read first, since encoding a value may run code of the caller's that reuses the array or its objects.
+      const read: { type: unknown; key: K; value: V }[] = [];
       for (let i = 0; i < operations.length; i++) {
-        const operation: BatchOperation<K, V> | undefined = operations[i];
-        if (operation?.type === 'put') this.applyPut(operation.key, operation.value);
-        else if (operation?.type === 'delete') this.applyDelete(operation.key);
-        else throw wrongArgument(`The type of operation ${i} in a batch`, '"put" or "delete"', operations[i]?.type);
+        const { type, key, value } = operations[i] ?? {};
+        if (type !== 'put' && type !== 'delete') {
+          throw wrongArgument(`The type of operation ${i} in a batch`, '"put" or "delete"', type);
+        }
+        read.push({ type, key, value });
+      }
+      for (const { type, key, value } of read) {
+        if (type === 'put') this.applyPut(key, value);
+        else this.applyDelete(key);
       }
     });
   }

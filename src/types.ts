@@ -43,7 +43,10 @@ export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
   extends TreeOptions<KE, VE> {
   /** Fixed when the store is made. Default 8192. */
   pageSize?: 8192 | 16384 | undefined;
-  /** Bytes of pages kept in memory, at least 256 KiB. Taken as it is used. Default 64 MiB. */
+  /**
+   * Bytes of pages kept in memory, at least 256 KiB, taken as they are used. By default a thread's stores share an
+   * eighth of the memory that the process may have, within 64 MiB to 2 GiB.
+   */
   cacheSize?: number | undefined;
   /** How a torn page is survived. May differ on every open. Default `'full-page-writes'`. */
   protection?: ProtectionName | 'auto' | undefined;
@@ -85,12 +88,17 @@ export interface TaskOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** The read calls of a store, a tree or a snapshot. All are synchronous and return the caller's own copy. */
+/** The read calls of a store, a tree or a snapshot. All but `getMany` are synchronous, and all return the caller's own copy. */
 export interface Reader<K, V> extends Iterable<[K, V]> {
   readonly keyEncoding: KeyEncoding;
   readonly valueEncoding: ValueEncoding;
   /** The value, or `undefined` for a missing key. */
   get(key: K): V | undefined;
+  /**
+   * The values in the order asked, all as of one moment between the call and its end. Pages that are not in the
+   * cache are read in parallel, while the event loop goes on.
+   */
+  getMany(keys: readonly K[]): Promise<(V | undefined)[]>;
   has(key: K): boolean;
   /** How many keys are in the range. Reads page headers, not entries. */
   count(range?: Range<K>): number;

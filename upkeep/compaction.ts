@@ -5,62 +5,62 @@
  *   2. move the pages that lie beyond the new size into free pages before it;
  *   3. take the free end off, and checkpoint, after which the file may shrink (invariant 13).
  *
- * Between transactions it keeps only a key, as writers may change anything meanwhile.
+ * It goes in steps of a few pages each, and keeps no page between them, as writers may change anything meanwhile.
  */
-import { Scratch } from '../base/bytes.js';
+
+import { KIB, Scratch } from '../base/bytes.js';
+import type { Cache } from '../engine/cache/cache.js';
 import type { CacheFrame } from '../engine/cache/frame.js';
-import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/page/meta.js';
+import { isFree } from '../engine/page/free-map.js';
+import { FREE_COUNT, NEXT_TREE_ID, PAGE_COUNT, readMeta } from '../engine/page/meta.js';
 import { CHILD_SIZE, child, isOverflow, keyAt, lowerBound, upperBound } from '../engine/page/node.js';
 import { pack, packedSize, wholeSpan } from '../engine/page/node-packing.js';
 import type { Page, PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
 import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from '../engine/transaction/allocation.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
-import { CATALOG, findTree, listTrees, recordTree } from '../engine/tree/catalog.js';
+import { CATALOG, findTree, recordTree, treeNames } from '../engine/tree/catalog.js';
 import { childOf, descend, rootOf, type TreeRoot } from '../engine/tree/descent.js';
+import { extended } from '../engine/tree/key-range.js';
 import { lowerRoot, merge } from '../engine/tree/merge.js';
 import { chainOf, chainPages, referenceTo } from '../engine/tree/overflow.js';
 import { insert, pointerTo, separatorNear } from '../engine/tree/split.js';
 import type { WriteSide } from '../engine/write-side.js';
 
-const STEPS_PER_TRANSACTION = 32;
-const TRIMS_PER_TRANSACTION = 4096;
+const STEPS_PER_TRANSACTION = 64;
+const PAGES_PER_TRANSACTION = 24;
+const TRIMS_PER_STEP = 8;
+/** It waits for the disk each time that it has logged this much, so that none of its commits has to. */
+const LOG_BETWEEN_WAITS = 128 * KIB;
 /** A leaf this full is not worth rewriting. */
 const FULL_ENOUGH = 0.92;
 
-/** Works on the node that covers `key`, and returns the key to go on from, or `undefined` at the tree's end. */
-type Step = (transaction: Transaction, tree: TreeRoot, key: Scratch) => Scratch | undefined;
-
-/** Moving large values fills a transaction in fewer steps. */
-function isSmall(transaction: Transaction): boolean {
-  return transaction.savepoints.changedPages < 4 * STEPS_PER_TRANSACTION;
-}
+/** A tree by its name. The catalog has none. */
+type TreeName = string | undefined;
 
 /** The first key past the node that covers `key` at that level. */
-function keyAfter({ cache }: Transaction, tree: TreeRoot, key: Scratch, level: number): Scratch | undefined {
-  let after: Scratch | undefined;
-  for (let node = rootOf(cache, tree); node.level > level; ) {
-    const index = upperBound(node, key);
-    if (index < node.count) after = keyAt(node, index);
-    node = childOf(cache, node, index);
+function keyPastNode({ cache }: Transaction, tree: TreeRoot, key: Scratch, level: number): Scratch | undefined {
+  for (let above = level + 1; above <= rootOf(cache, tree).level; above++) {
+    const branch = descend(cache, tree, key, above);
+    const index = upperBound(branch, key);
+    if (index < branch.count) return keyAt(branch, index);
   }
-  return after;
+  return undefined;
 }
 
-function packStep(level: number): Step {
-  return (transaction, tree, key) => {
-    const parent = descend(transaction.cache, tree, key, level + 1);
-    if (parent.level <= level) return undefined;
-    const index = upperBound(parent, key);
-    if (index < parent.count) {
-      if (merge(transaction, parent, index, 1)) {
-        lowerRoot(transaction, tree);
-        return key;
-      }
-      if (level === 0) shiftLeft(transaction, tree, parent, index);
+/** Fills the node that covers `key` at that level. Returns the key to go on from, or `undefined` at the tree's end. */
+function packNode(transaction: Transaction, tree: TreeRoot, key: Scratch, level: number): Scratch | undefined {
+  const parent = descend(transaction.cache, tree, key, level + 1);
+  if (parent.level <= level) return undefined;
+  const index = upperBound(parent, key);
+  if (index < parent.count) {
+    if (merge(transaction, parent, index, 1)) {
+      lowerRoot(transaction, tree);
+      return key;
     }
-    return keyAfter(transaction, tree, key, level);
-  };
+    if (level === 0) shiftLeft(transaction, tree, parent, index);
+  }
+  return keyPastNode(transaction, tree, key, level);
 }
 
 /** Fills a leaf from its right neighbour, which has more entries than fit. */
@@ -95,7 +95,8 @@ function moveDown(transaction: Transaction, number: PageNumber): PageNumber {
   return target;
 }
 
-const moveStep: Step = (transaction, tree, key) => {
+/** Moves the nodes on the way to `key`, but for the root. */
+function movePath(transaction: Transaction, tree: TreeRoot, key: Scratch): void {
   const { cache } = transaction;
   for (let level = rootOf(cache, tree).level; level > 0; level--) {
     const branch = descend(cache, tree, key, level);
@@ -107,105 +108,153 @@ const moveStep: Step = (transaction, tree, key) => {
     if (index === 0) transaction.setLink(cache.page(holds), after);
     else transaction.overwrite(cache.page(holds), index - 1, pointerTo(after));
   }
-  const leaf = descend(cache, tree, key, 0);
-  const { holds, count, link: overflows } = leaf;
-  for (let slot = lowerBound(leaf, key); overflows > 0 && slot < count; slot++) {
-    if (!isSmall(transaction)) return keyAt(cache.page(holds), slot);
-    if (isOverflow(cache.page(holds), slot)) moveChain(transaction, holds, slot);
-  }
-  return keyAfter(transaction, tree, key, 0);
-};
+}
 
-function moveChain(transaction: Transaction, leaf: PageNumber, slot: number): void {
+/** The first slot from `from` on whose value overflows, or else the count. */
+function nextOverflow(leaf: Page, from: number): number {
+  let slot = leaf.link > 0 ? from : leaf.count;
+  while (slot < leaf.count && !isOverflow(leaf, slot)) slot++;
+  return slot;
+}
+
+/** Moves a large value, a page a step. */
+function* moveChain(transaction: Transaction, leaf: CacheFrame, slot: number): Generator<void> {
   const { cache } = transaction;
-  const chain = chainOf(cache.page(leaf), slot);
+  const chain = chainOf(leaf, slot);
   let previous: PageNumber | undefined;
-  for (const before of Array.from(chainPages(cache, chain), (page: Page) => page.number)) {
-    const after = moveDown(transaction, before);
-    if (after !== before && previous !== undefined) transaction.setLink(cache.page(previous), after);
-    else if (after !== before) transaction.overwrite(cache.page(leaf), slot, referenceTo(after, chain.length));
-    previous = after;
+  for (const { number } of chainPages(cache, chain)) {
+    const moved = moveDown(transaction, number);
+    if (moved !== number && previous !== undefined) transaction.setLink(cache.page(previous), moved);
+    else if (moved !== number) transaction.overwrite(cache.page(chain.leaf), slot, referenceTo(moved, chain.length));
+    previous = moved;
+    const { lsn } = cache.page(moved);
+    yield;
+    // The rest of the chain is as it was for as long as this page is in use and unchanged.
+    if (isFree(cache, moved) || cache.page(moved).lsn !== lsn) return;
   }
 }
 
 class Compaction {
   private done = 0;
   private readonly total: number;
+  private readonly transaction: Transaction;
+  private readonly cache: Cache;
 
-  constructor(
-    private readonly side: WriteSide,
-    private readonly task: Task,
-  ) {
+  constructor(private readonly side: WriteSide) {
+    this.transaction = side.transaction;
+    this.cache = side.cache;
     this.total = 2 * (readMeta(side.cache, PAGE_COUNT) - readMeta(side.cache, FREE_COUNT));
   }
 
-  async run(): Promise<void> {
-    const { cache, checkpointer, log } = this.side;
-    // The catalog, which has no name, comes last.
-    const names = [...listTrees(cache), undefined];
-    for (const name of names) {
-      for (let level = 0; level < this.heightOf(name); level++) await this.walk(name, packStep(level));
+  async run(task: Task): Promise<void> {
+    const { side, total } = this;
+    const steps = this.steps();
+    let waitedAt = Number.NEGATIVE_INFINITY;
+    for (let goesOn = true; goesOn; await task.pause()) {
+      if (side.log.bytes - waitedAt >= LOG_BETWEEN_WAITS) {
+        await task.run(side.makeRoom(LOG_BETWEEN_WAITS + 2 * PAGES_PER_TRANSACTION * this.cache.pageSize));
+        waitedAt = side.log.bytes;
+      }
+      task.check();
+      goesOn = this.cache.withoutGrowing(() => this.transaction.atomically(() => this.takeSome(steps)));
+      side.commit();
+      task.report(Math.min(this.done, total), total);
     }
-    for (const name of names) {
-      if (name !== undefined) this.transact((transaction) => this.moveRoot(transaction, name));
-      await this.walk(name, moveStep);
+    await task.run(side.checkpointer.checkpoint());
+    task.report(total, total);
+  }
+
+  /** Tells whether there are more. */
+  private takeSome(steps: Generator<void>): boolean {
+    for (
+      let taken = 0;
+      taken < STEPS_PER_TRANSACTION && this.transaction.changedPages < PAGES_PER_TRANSACTION;
+      taken++
+    ) {
+      if (steps.next().done) return false;
+      this.done++;
     }
-    for (let trimmed = TRIMS_PER_TRANSACTION; trimmed === TRIMS_PER_TRANSACTION; await this.task.pause()) {
-      this.transact((transaction) => {
-        trimmed = trimFreeEnd(transaction, TRIMS_PER_TRANSACTION);
-        // Set before the commit, which may end a checkpoint turn and so try to shrink the file.
-        if (trimmed > 0) checkpointer.trimmedAt = log.end + transaction.records.length;
-      });
+    return true;
+  }
+
+  private *steps(): Generator<void> {
+    for (const name of this.trees()) yield* this.pack(name);
+    for (const name of this.trees()) yield* this.move(name);
+    const { transaction, side } = this;
+    while (trimFreeEnd(transaction, TRIMS_PER_STEP) > 0) {
+      // Set before the commit, which may end a checkpoint turn and so try to shrink the file.
+      side.checkpointer.trimmedAt = side.log.end + transaction.records.length;
+      yield;
     }
-    await this.task.quietly((task) => checkpointer.checkpoint(task));
-    this.task.report(this.total, this.total);
   }
 
-  private find(name: string | undefined): TreeRoot | undefined {
-    return name === undefined ? CATALOG : findTree(this.side.cache, name);
+  /** No more than there had ever been at the start, since writers could add trees for ever, and last the catalog. */
+  private *trees(): Generator<TreeName> {
+    let left = readMeta(this.cache, NEXT_TREE_ID);
+    for (const name of treeNames(this.cache)) {
+      if (left-- === 0) break;
+      yield name;
+    }
+    yield undefined;
   }
 
-  private heightOf(name: string | undefined): number {
-    const tree = this.find(name);
-    return tree === undefined ? 0 : rootOf(this.side.cache, tree).level;
+  private find(name: TreeName): TreeRoot | undefined {
+    return name === undefined ? CATALOG : findTree(this.cache, name);
   }
 
-  private moveRoot(transaction: Transaction, name: string): void {
-    const tree = this.find(name);
-    if (tree === undefined) return;
-    const root = moveDown(transaction, tree.root);
-    if (root !== tree.root) recordTree(transaction, name, { ...tree, root });
+  private *pack(name: TreeName): Generator<void> {
+    for (let level = 0; level < this.heightOf(name); level++) {
+      let key: Scratch | undefined = new Scratch(0);
+      for (const tree of this.whileItLasts(name)) {
+        key = packNode(this.transaction, tree, key, level);
+        yield;
+        if (key === undefined) break;
+      }
+    }
+    yield;
   }
 
-  private transact(change: (transaction: Transaction) => void): void {
-    const { transaction } = this.side;
-    transaction.checkWhole();
-    transaction.atomically(() => change(transaction));
-    this.side.commit();
-  }
-
-  private async walk(name: string | undefined, step: Step): Promise<void> {
+  private *move(name: TreeName): Generator<void> {
+    const { transaction, cache } = this;
+    if (name !== undefined) this.moveRoot(name);
     let key: Scratch | undefined = new Scratch(0);
-    // Bounded, since writers could add pages ahead of the walk for ever.
-    const limit = this.done + 4 * readMeta(this.side.cache, PAGE_COUNT);
-    while (key !== undefined && this.done < limit) {
+    for (const tree of this.whileItLasts(name)) {
+      movePath(transaction, tree, key);
+      const leaf: CacheFrame = descend(cache, tree, key, 0);
+      const slot = nextOverflow(leaf, lowerBound(leaf, key));
+      if (slot < leaf.count) {
+        key = extended(keyAt(leaf, slot), 0);
+        yield* moveChain(transaction, leaf, slot);
+      } else {
+        key = keyPastNode(transaction, tree, key, 0);
+        yield;
+        if (key === undefined) break;
+      }
+    }
+  }
+
+  /** The tree as it is at each step of a walk. Bounded, since writers could add pages ahead of the walk for ever. */
+  private *whileItLasts(name: TreeName): Generator<TreeRoot> {
+    for (let left = 4 * readMeta(this.cache, PAGE_COUNT); left > 0; left--) {
       const tree = this.find(name);
       if (tree === undefined) return;
-      this.transact((transaction) => {
-        for (
-          let steps = 0;
-          key !== undefined && steps < STEPS_PER_TRANSACTION && isSmall(transaction);
-          steps++, this.done++
-        ) {
-          key = step(transaction, tree, key);
-        }
-      });
-      this.task.report(Math.min(this.done, this.total), this.total);
-      await this.task.pause();
+      yield tree;
     }
+  }
+
+  private heightOf(name: TreeName): number {
+    const tree = this.find(name);
+    return tree === undefined ? 0 : rootOf(this.cache, tree).level;
+  }
+
+  private moveRoot(name: string): void {
+    const tree = this.find(name);
+    if (tree === undefined) return;
+    const root = moveDown(this.transaction, tree.root);
+    if (root !== tree.root) recordTree(this.transaction, name, { ...tree, root });
   }
 }
 
 export function compact(side: WriteSide, task: Task): Promise<void> {
-  return new Compaction(side, task).run();
+  return new Compaction(side).run(task);
 }

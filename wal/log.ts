@@ -1,6 +1,7 @@
 import type { Scratch } from '../base/bytes.js';
 import { Deferred } from '../base/deferred.js';
 import type { FailureLatch } from '../base/failure-latch.js';
+import type { Steps } from '../base/steps.js';
 import type { Timer } from '../device/device.js';
 import type { LogPosition, Lsn } from './frame.js';
 import { LogWriter } from './log-writer.js';
@@ -24,8 +25,8 @@ const AT_ONCE = 0.15;
  * meanwhile share the next one, and one promise.
  */
 export class Log implements SyncedLog {
-  /** Called from the event loop after a background sync. */
-  onSynced: () => void = () => {};
+  /** Called from the event loop after a background job, such as a sync. */
+  onProgress: () => void = () => {};
   readonly segments: SegmentSupply;
   private readonly writer: LogWriter;
   /** Oldest first. Only the last group can still take more commits. */
@@ -45,7 +46,7 @@ export class Log implements SyncedLog {
     sizeLimit: () => number,
     private readonly latch: FailureLatch,
   ) {
-    this.segments = new SegmentSupply(folder, sizeLimit, latch);
+    this.segments = new SegmentSupply(folder, sizeLimit, latch, () => this.onProgress());
     const queue = folder.volume.createQueue('log', () => latch.guardQuietly(() => this.afterBackgroundJob()));
     try {
       this.writer = new LogWriter(folder, this.segments, queue, start);
@@ -99,6 +100,16 @@ export class Log implements SyncedLog {
     return lsn <= this.writer.synced;
   }
 
+  /** Waits until all that has been appended is on disk, and the segments that were asked for are ready. */
+  *drain(): Steps {
+    const { end } = this;
+    // A caller that blocks is better served by a sync on its own thread, so none is started here.
+    if (end > this.writer.synced) this.syncSoon();
+    while (end > this.writer.synced) yield () => this.syncTo(end);
+    this.acknowledge();
+    yield* this.segments.drain();
+  }
+
   /** Resolves when all that has been appended is on disk. */
   whenDurable(): Promise<void> {
     const { end, synced, syncStarted } = this.writer;
@@ -134,7 +145,11 @@ export class Log implements SyncedLog {
 
   private readonly atNextTurn = (): void => {
     this.nextTurn = undefined;
-    this.latch.guardQuietly(() => this.advance());
+    this.latch.guardQuietly(() => {
+      this.advance();
+      // A blocking sync may have done what somebody waits for, and it sends no notice.
+      if (!this.writer.syncing) this.onProgress();
+    });
   };
 
   /**
@@ -145,7 +160,7 @@ export class Log implements SyncedLog {
     this.writer.poll();
     this.acknowledge();
     if (this.wanted > this.writer.syncStarted) this.advanceSoon();
-    this.onSynced();
+    this.onProgress();
     this.answeredAt = this.folder.volume.clock.now();
   }
 

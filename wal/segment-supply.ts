@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { FailureLatch } from '../base/failure-latch.js';
+import type { Steps } from '../base/steps.js';
 import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
 import { FRESH_COPY_SUFFIX, namesIn } from '../device/files.js';
 import {
@@ -37,13 +38,20 @@ export class SegmentSupply {
   private readonly ready: { segment: OpenSegment; ticket: Ticket }[] = [];
   private readonly spare: Segment[] = [];
   private newest: Segment;
+  private lastJob: Ticket = 0;
 
   constructor(
     private readonly folder: LogFolder,
     private readonly sizeLimit: () => number,
-    latch: FailureLatch,
+    private readonly latch: FailureLatch,
+    onProgress: () => void,
   ) {
-    this.queue = folder.volume.createQueue('data', () => latch.guardQuietly(() => this.queue.completed()));
+    this.queue = folder.volume.createQueue('data', () =>
+      latch.guardQuietly(() => {
+        this.queue.completed();
+        onProgress();
+      }),
+    );
     this.newest = { number: listSegments(folder.volume, folder.path).at(-1) ?? 0, size: MIN_SEGMENT_SIZE / GROWTH };
   }
 
@@ -59,10 +67,13 @@ export class SegmentSupply {
   /** With `zeroFill`, a new file's blocks are written ahead, so that no commit has to allocate one. */
   prepareAhead(zeroFill: boolean): void {
     const wanted = this.newest.size >= this.fullSize() ? READY_AT_FULL_SIZE : 1;
-    for (let next = this.ready.length; next < wanted; next++) {
-      const job = this.prepare(zeroFill);
-      this.ready[next].ticket = this.queue.submit(job);
-    }
+    while (this.ready.length < wanted) this.prepareInBackground(zeroFill);
+  }
+
+  /** Sees to it that segments for this much log are on their way. */
+  prepareRoom(bytes: number): void {
+    const wanted = Math.min(bytes, READY_AT_FULL_SIZE * this.fullSize());
+    while (this.ready.reduce((sum, { segment }) => sum + segment.size, 0) < wanted) this.prepareInBackground(false);
   }
 
   /** Frees every segment before `number`. The caller upholds invariant 8. */
@@ -78,7 +89,7 @@ export class SegmentSupply {
         removals.push({ kind: 'remove', path: segmentPath(this.folder.path, segment.number) });
       }
     }
-    if (removals.length > 0) this.queue.submit(removals);
+    if (removals.length > 0) this.lastJob = this.queue.submit(removals);
   }
 
   /** How much log may be in use: the limit, less the ready segments and the partly used ones at both ends. */
@@ -86,9 +97,10 @@ export class SegmentSupply {
     return this.sizeLimit() - (READY_AT_FULL_SIZE + 2) * this.fullSize();
   }
 
-  /** Waits for the removals that have been asked for. */
-  settle(): void {
-    this.queue.run([]);
+  /** Waits for the segments and the removals that have been asked for. */
+  *drain(): Steps {
+    const { queue, latch, lastJob } = this;
+    while (latch.guard(() => queue.completed()) < lastJob) yield () => latch.guard(() => queue.wait(lastJob));
   }
 
   close(): void {
@@ -102,6 +114,11 @@ export class SegmentSupply {
   private fullSize(): number {
     const size = 2 ** Math.floor(Math.log2(this.sizeLimit() / 16));
     return Math.max(MIN_SEGMENT_SIZE, Math.min(MAX_SEGMENT_SIZE, size));
+  }
+
+  private prepareInBackground(zeroFill: boolean): void {
+    this.lastJob = this.queue.submit(this.prepare(zeroFill));
+    this.ready[this.ready.length - 1].ticket = this.lastJob;
   }
 
   /** Adds a segment to the ready ones, and returns the job that makes it so. */
@@ -144,8 +161,10 @@ export class SegmentSupply {
   }
 }
 
-/** Removes the segments before `number`, and copies that a recovery left unfinished. */
-export function removeSegmentsBefore({ volume, path }: LogFolder, number: number): void {
-  for (const old of listSegments(volume, path)) if (old < number) volume.remove(segmentPath(path, old));
-  for (const name of namesIn(volume, path)) if (name.endsWith(FRESH_COPY_SUFFIX)) volume.remove(join(path, name));
+/** The job that removes the segments before `number`, and copies that a recovery left unfinished. */
+export function removalBefore({ volume, path }: LogFolder, number: number): Operation[] {
+  const segments = listSegments(volume, path).filter((old) => old < number);
+  const copies = namesIn(volume, path).filter((name) => name.endsWith(FRESH_COPY_SUFFIX));
+  const paths = [...segments.map((old) => segmentPath(path, old)), ...copies.map((name) => join(path, name))];
+  return paths.map((path) => ({ kind: 'remove', path }));
 }

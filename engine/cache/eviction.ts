@@ -13,6 +13,8 @@ const MAX_BATCH = 32;
  *
  * A scan passes through probation and leaves main alone. Pages enter `leaving` in batches and the dirty ones are
  * written then, so by the time a page reaches the front its write has usually ended.
+ *
+ * Page 0 is in no list and never leaves: commits and checkpoints look at it where a failed read would stop the store.
  */
 export class Eviction {
   private fetches = 0;
@@ -21,13 +23,15 @@ export class Eviction {
   private readonly leaving = new FrameList();
   /** Pages lately evicted, by hash. One that comes back soon has earned a place in main. */
   private ghosts = new Uint32Array(0);
-  private readonly batch: number;
+  private capacity = 0;
+  private batch = 0;
 
-  constructor(
-    private readonly capacity: number,
-    private readonly write: (frames: CacheFrame[]) => void,
-  ) {
+  constructor(private readonly write: (frames: CacheFrame[]) => void) {}
+
+  resize(capacity: number): void {
+    this.capacity = capacity;
     this.batch = Math.min(MAX_BATCH, capacity >> 3);
+    this.ghosts = new Uint32Array(0);
   }
 
   /** Fetches in quick succession belong to one operation, or to one walk along a page, and count once. */
@@ -39,13 +43,14 @@ export class Eviction {
   admit(frame: CacheFrame): void {
     frame.hits = 0;
     frame.lastFetch = ++this.fetches;
+    if (frame.holds === 0) return;
     const isBack = this.ghosts.length > 0 && this.ghosts[frame.holds % this.capacity] === frame.holds;
     (isBack ? this.main : this.probation).push(frame);
   }
 
   /** Pinned frames drop out of the lists as eviction meets them. */
   readmit(frame: CacheFrame): void {
-    if (frame.list === undefined) this.main.push(frame);
+    if (frame.list === undefined && frame.holds !== 0) this.main.push(frame);
   }
 
   /** A clean, unpinned frame. The cache sees to it that enough are unpinned for this to end. */
@@ -64,12 +69,16 @@ export class Eviction {
     }
   }
 
+  isRecent(frame: CacheFrame): boolean {
+    return this.fetches - frame.lastFetch < RECENT_FETCHES;
+  }
+
   clear(): void {
     for (const list of [this.probation, this.main, this.leaving]) while (list.size > 0) list.shift();
   }
 
   private isWanted(frame: CacheFrame): boolean {
-    return frame.hits > 0 || this.fetches - frame.lastFetch < RECENT_FETCHES;
+    return frame.hits > 0 || this.isRecent(frame);
   }
 
   private sendBatchOff(): void {

@@ -1,5 +1,6 @@
 import { copyToShared, KIB } from '../../base/bytes.js';
 import type { FailureLatch } from '../../base/failure-latch.js';
+import type { Steps } from '../../base/steps.js';
 import type { Operation, Queue, Ticket, Volume } from '../../device/device.js';
 import type { Lsn } from '../../wal/frame.js';
 import type { SyncedLog } from '../../wal/log.js';
@@ -7,7 +8,7 @@ import type { DataFile } from '../disk/data-file.js';
 import type { Protection } from '../disk/protection.js';
 import type { CacheFrame } from './frame.js';
 
-const STAGES = 4;
+export const STAGES = 4;
 const STAGE_SIZE = 512 * KIB;
 
 /**
@@ -81,6 +82,15 @@ export class PageWriter {
       this.queue.wait(ticket);
       this.ended = Math.max(this.ended, ticket);
     });
+  }
+
+  /** Blocks until one more job has ended, if any is outstanding. */
+  readonly waitForNext = (): void => this.wait(Math.min(this.ended + 1, this.newest));
+
+  /** Waits for the jobs so far. */
+  *drain(): Steps {
+    const ticket = this.newest;
+    while (!this.hasEnded(ticket)) yield () => this.wait(ticket);
   }
 
   /** Syncs the data file behind every earlier job. */

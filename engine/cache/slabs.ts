@@ -22,7 +22,7 @@ export class Slabs {
 
   constructor(
     private readonly pageSize: number,
-    private readonly capacity: number,
+    capacity: number,
   ) {
     // The collection that a large slab sets off is better had at open than in the middle of the work.
     const firstLarge = Math.min(LARGEST_SLAB, capacity * pageSize - SMALL_CACHE);
@@ -34,9 +34,9 @@ export class Slabs {
   }
 
   /** Some more frames, for a cache that has `existing` of them. */
-  makeFrames(existing: number): CacheFrame[] {
+  makeFrames(existing: number, capacity: number): CacheFrame[] {
     if (this.newest === undefined || this.newest.used === this.newest.view.byteLength) {
-      const memory = this.take(this.framesOfNextSlab(existing) * this.pageSize).begin();
+      const memory = this.take(this.framesOfNextSlab(existing, capacity) * this.pageSize).begin();
       this.newest = { memory, view: viewOf(memory.bytes), used: 0 };
       this.count++;
     }
@@ -63,8 +63,8 @@ export class Slabs {
   }
 
   /** No slab straddles the capacity, so those beyond it can be given back. */
-  private framesOfNextSlab(existing: number): number {
-    const { pageSize, capacity } = this;
+  private framesOfNextSlab(existing: number, capacity: number): number {
+    const { pageSize } = this;
     if (existing >= capacity) return Math.min(Math.max(1, existing - capacity), LARGEST_EXTRA_SLAB / pageSize);
     const wanted = existing * pageSize < SMALL_CACHE ? Math.max(FIRST_FRAMES, existing) : LARGEST_SLAB / pageSize;
     return Math.min(wanted, capacity - existing);

@@ -8,16 +8,23 @@
  *
  * After step 1 each page of the stripe needs a new image. With one stripe that is every page at once: the wave.
  * A turn takes several stripes if it is late, and all of them if a checkpoint is asked for.
+ *
+ * Only `advance` does this work, and it never waits. Whoever needs a result calls it between waits: see `until`.
  */
 import { KIB } from '../../base/bytes.js';
-import type { Ticket, Timer } from '../../device/device.js';
+import type { FailureLatch } from '../../base/failure-latch.js';
+import { runNow, type Steps } from '../../base/steps.js';
+import type { Clock, Ticket, Timer } from '../../device/device.js';
 import type { LogPosition, Lsn } from '../../wal/frame.js';
+import type { Log } from '../../wal/log.js';
+import type { Cache } from '../cache/cache.js';
+import { type PageWriter, STAGES } from '../cache/page-writer.js';
 import type { ControlState, ControlWriter } from '../disk/control.js';
 import type { RedoPoints } from '../disk/redo-points.js';
 import { CHECKPOINTS, PAGE_COUNT, readMeta } from '../page/meta.js';
 import type { PageNumber } from '../page/page.js';
-import type { Task } from '../task.js';
-import type { WriteSide } from '../write-side.js';
+import type { Snapshots } from '../transaction/snapshots.js';
+import type { Transaction } from '../transaction/transaction.js';
 import { CheckpointPace, type CheckpointSettings } from './pace.js';
 
 /** The part of a turn that its page writes are spread over. The rest is for the syncs. */
@@ -43,6 +50,16 @@ interface Turn extends Mark {
   ticket: Ticket | undefined;
 }
 
+export interface CheckpointParts {
+  readonly cache: Cache;
+  readonly log: Log;
+  readonly pages: PageWriter;
+  readonly transaction: Transaction;
+  readonly snapshots: Snapshots;
+  readonly latch: FailureLatch;
+  readonly clock: Clock;
+}
+
 export class Checkpointer {
   /** The log is kept from each of these segments on, and the data file does not shrink, while a backup runs. */
   readonly holds = new Set<LogPosition>();
@@ -62,14 +79,14 @@ export class Checkpointer {
   private timer: { handle: Timer; time: number } | undefined = undefined;
 
   constructor(
-    private readonly side: WriteSide,
+    private readonly parts: CheckpointParts,
     private readonly redoPoints: RedoPoints,
     private readonly control: ControlWriter,
     /** What the control file says. */
     public state: ControlState,
     settings: CheckpointSettings,
   ) {
-    this.pace = new CheckpointPace(side.clock, side.log, settings);
+    this.pace = new CheckpointPace(parts.clock, parts.log, settings);
     this.recorded = state.redoPoints.map(() => ({ position: state.start, logBytes: 0 }));
     this.lastCommit = state.start.lsn;
   }
@@ -79,61 +96,51 @@ export class Checkpointer {
   }
 
   afterCommit(): void {
-    const { log, clock, latch } = this.side;
+    const { log, clock } = this.parts;
     if (this.isIdle()) {
       this.pace.wake(this.oldest().logBytes);
       this.dueBytes = 0;
     }
     this.lastCommit = log.end;
     if (log.bytes < this.dueBytes && clock.now() < this.dueTime) return;
-    latch.guard(() => {
-      this.side.updateLogLimit();
-      // The background has fallen behind, or never got to run: the writer does the work, so the log stays bounded.
-      while (log.bytes - this.oldest().logBytes > log.segments.allowance() && !this.isIdle()) this.finishTurnNow();
-      this.advance();
-    });
+    // If the background has fallen behind, or never got to run, the writer waits, so that the log stays bounded.
+    runNow(this.until(() => !this.isLogFull()));
   }
 
   /** Does what is due and can be done without waiting. Never call it inside a transaction (invariant 7). */
   advance(): void {
     for (;;) {
-      if (this.turn === undefined && !this.isIdle() && (this.isHurried() || this.pace.elapsed() >= 1)) this.beginTurn();
-      if (this.turn === undefined || !this.work(this.turn, false)) break;
+      if (this.turn === undefined && !this.isIdle() && this.isDue(1)) this.beginTurn();
+      if (this.turn === undefined || !this.work(this.turn)) break;
     }
     this.schedule();
   }
 
-  /** Checkpoints every stripe, in the background. */
-  async checkpoint(task: Task): Promise<void> {
+  /** Checkpoints every stripe, and frees what lies behind. */
+  *checkpoint(): Steps {
+    const { latch, pages, log } = this.parts;
     const target = this.lastCommit;
     this.hurryTo = target;
-    const total = this.side.cache.dirtyFrames().length;
-    for (;;) {
-      this.side.latch.guard(() => this.advance());
-      if (this.oldest().position.lsn >= target) break;
-      task.report(Math.min(total, this.turn?.written ?? 0), total);
-      await task.nextEvent();
-    }
-    this.side.latch.guard(() => {
-      this.tidy(false);
-      this.side.pages.settle();
-      this.side.log.segments.settle();
-    });
-    task.report(total, total);
+    yield* this.until(() => this.oldest().position.lsn >= target);
+    latch.guard(() => this.tidy(false));
+    yield* pages.drain();
+    yield* log.segments.drain();
   }
 
-  /** Checkpoints every stripe before it returns. */
-  checkpointNow(): void {
-    this.hurryTo = this.lastCommit;
-    this.side.latch.guard(() => {
-      while (this.turn !== undefined || this.isHurried()) this.finishTurnNow();
-      this.tidy(false);
-    });
+  /** Waits for the work that is due, so that a commit made next does not have to. */
+  catchUp(): Steps {
+    const { turn } = this;
+    return this.until(() => !this.isLogFull() && (this.turn !== turn || !turn?.waitsForJob));
+  }
+
+  /** How many pages the turn that is under way has written. */
+  get pagesWritten(): number {
+    return this.turn?.written ?? 0;
   }
 
   /** Changes page 0, so that an older copy of the data file shows by its LSN. */
   stamp(): void {
-    const { transaction, cache } = this.side;
+    const { transaction, cache } = this.parts;
     transaction.checkWhole();
     transaction.patch(0, CHECKPOINTS, (readMeta(cache, CHECKPOINTS) + 1) >>> 0);
   }
@@ -155,12 +162,28 @@ export class Checkpointer {
     return this.hurryTo > this.oldest().position.lsn;
   }
 
-  private finishTurnNow(): void {
-    this.work(this.turn ?? this.beginTurn(), true);
+  private isLogFull(): boolean {
+    const { log } = this.parts;
+    return log.bytes - this.oldest().logBytes > log.segments.allowance() && !this.isIdle();
   }
 
-  private beginTurn(): Turn {
-    const { log, cache, transaction } = this.side;
+  /** Whether it is time for work that the pace has down for that share of a turn. */
+  private isDue(share: number): boolean {
+    return this.isHurried() || this.isLogFull() || this.pace.elapsed() >= share;
+  }
+
+  /** Work must stay due until `isDone`, so that there always is a job to wait for. */
+  private *until(isDone: () => boolean): Steps {
+    const { latch, pages } = this.parts;
+    for (;;) {
+      latch.guard(() => this.advance());
+      if (isDone()) return;
+      yield pages.waitForNext;
+    }
+  }
+
+  private beginTurn(): void {
+    const { log, cache, transaction } = this.parts;
     const all = this.recorded.length;
     const count = this.isHurried() ? all : Math.max(1, Math.min(all, Math.floor(this.pace.elapsed())));
     const stripes = Array.from({ length: count }, (_, i) => (this.stripesDone + i) % all);
@@ -178,29 +201,30 @@ export class Checkpointer {
     // Last, so that a copy of the file which has the stamp has the rest too.
     pages.push(0);
     this.turn = { stripes, position, logBytes: log.bytes, pages, written: 0, waitsForJob: true, ticket: undefined };
-    return this.turn;
   }
 
-  /** Takes the turn as far as its pace allows, or with `block` to its end. Tells whether it has ended. */
-  private work(turn: Turn, block: boolean): boolean {
-    const { pages: writer, cache } = this.side;
-    while (turn.written < turn.pages.length) {
-      const isDue = this.isHurried() || this.pace.elapsed() >= this.nextBatchDue(turn);
-      turn.waitsForJob = isDue;
-      if (!block && !(isDue && writer.hasRoom())) return false;
+  /** Takes the turn as far as its pace and the disk allow. Tells whether it has ended. */
+  private work(turn: Turn): boolean {
+    const { pages: writer, cache, transaction } = this.parts;
+    for (let sent = 0; turn.written < turn.pages.length; ) {
+      turn.waitsForJob = this.isDue(this.nextBatchDue(turn));
+      // A disk that keeps up must not hold the event loop either.
+      if (!turn.waitsForJob || !writer.hasRoom() || sent === STAGES) return false;
       const batch = turn.pages.slice(turn.written, turn.written + writer.batchPages);
       turn.written += batch.length;
       // A page that is gone or clean by now was written by eviction, in a job ahead of the sync.
-      writer.write(batch.flatMap((page) => cache.peek(page) ?? []).filter((frame) => frame.dirty));
+      const frames = batch.flatMap((page) => cache.peek(page) ?? []).filter((frame) => frame.dirty);
+      writer.write(frames);
+      if (frames.length > 0) sent++;
     }
     turn.ticket ??= this.record(turn);
-    if (block) writer.wait(turn.ticket);
-    else if (!writer.hasEnded(turn.ticket)) return false;
+    if (!writer.hasEnded(turn.ticket)) return false;
 
     for (const stripe of turn.stripes) this.recorded[stripe] = { position: turn.position, logBytes: turn.logBytes };
     this.stripesDone += turn.stripes.length;
     this.turn = undefined;
     this.tidy(!this.isIdle());
+    if (this.isIdle()) transaction.rest();
     return true;
   }
 
@@ -213,13 +237,13 @@ export class Checkpointer {
     const positions = this.recorded.map((mark, stripe) => (turn.stripes.includes(stripe) ? turn : mark).position);
     const start = positions[(this.stripesDone + turn.stripes.length) % positions.length];
     this.state = { ...this.state, redoPoints: positions.map((position) => position.lsn), start, stamp: lsn };
-    const { cache, pages } = this.side;
+    const { cache, pages } = this.parts;
     return pages.enqueue([{ kind: 'sync', file: cache.data.file }, ...this.control.updateJob(this.state)], lsn);
   }
 
   /** Frees the log, and the end of the data file (invariant 13), that nothing needs any more. */
   private tidy(recycle: boolean): void {
-    const { log, cache, pages, snapshots } = this.side;
+    const { log, cache, pages, snapshots } = this.parts;
     const oldest = this.oldest().position;
     log.segments.releaseBefore(Math.min(oldest.segment, ...[...this.holds].map((hold) => hold.segment)), recycle);
 
@@ -240,7 +264,7 @@ export class Checkpointer {
   /** Works out when `advance` is next needed: by a commit, or failing that by a timer. */
   private schedule(): void {
     const { turn, pace } = this;
-    const { clock, log } = this.side;
+    const { clock, log } = this.parts;
     if (turn === undefined && this.isIdle()) return;
     const due = turn === undefined ? 1 : this.nextBatchDue(turn);
     const now = clock.now();
@@ -260,6 +284,6 @@ export class Checkpointer {
 
   private readonly onTimer = (): void => {
     this.timer = undefined;
-    this.side.latch.guardQuietly(() => this.advance());
+    this.parts.latch.guardQuietly(() => this.advance());
   };
 }

@@ -185,8 +185,12 @@ export class Page {
 export interface PageSource {
   /** The page may be used until a few more have been asked for; see `RECENT_FETCHES`. */
   page(number: PageNumber): Page;
+  /** The page if it takes no read. */
+  peek?(number: PageNumber): Page | undefined;
   /** A hint that this leaf is about to be searched. */
   expectLeaf?(number: PageNumber): void;
+  /** A hint that these pages will be asked for soon. */
+  readAhead?(numbers: PageNumber[]): void;
   /** Changes whenever a page that was handed out may have changed or gone. */
   readonly version: number;
   /** Changes whenever a tree may have been made, dropped or moved. */

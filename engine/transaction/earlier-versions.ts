@@ -15,57 +15,50 @@ interface EarlierVersion {
   outer: number;
 }
 
-/** The earlier version of each page that the open transaction has touched, once for each savepoint. */
-export class Savepoints {
-  /** How many savepoints are open. The transaction itself is the first. */
-  depth = 0;
+/**
+ * The earlier version of each page that the open transaction has touched, once for each savepoint. A savepoint goes
+ * by its depth: 1 is the transaction itself, and at 0 a change cannot fail, so nothing is kept.
+ */
+export class EarlierVersions {
   private readonly versions: EarlierVersion[] = [];
-  /** For each open savepoint, where its versions start. */
-  private readonly starts: number[] = [];
   private readonly pool: Page[] = [];
 
   constructor(private readonly cache: Cache) {}
 
-  get changedPages(): number {
+  get count(): number {
     return this.versions.length;
   }
 
-  begin(): void {
-    this.starts.push(this.versions.length);
-    this.depth++;
-  }
-
-  /** Call before each change. Outside a savepoint a change cannot fail, so nothing is kept. */
-  keep(frame: CacheFrame): void {
+  /** Call before each change. */
+  keep(frame: CacheFrame, savepoint: number): void {
     this.completeCopy(frame);
-    if (frame.savepoint !== this.depth) this.add(frame, this.copyOf(frame, frame.size));
+    if (frame.savepoint !== savepoint) this.add(frame, this.copyOf(frame, frame.size), savepoint);
   }
 
   /**
    * Like `keep`, for a change that leaves the page's cells as they are. Those are nine tenths of a leaf and are
    * seldom in the processor's cache, so copying them waits until they are at risk.
    */
-  keepSlots(frame: CacheFrame): void {
-    if (frame.savepoint === this.depth) return;
-    if (this.depth > 1) {
-      this.keep(frame);
+  keepSlots(frame: CacheFrame, savepoint: number): void {
+    if (frame.savepoint === savepoint) return;
+    if (savepoint > 1) {
+      this.keep(frame, savepoint);
       return;
     }
     frame.copyWithoutCells = this.copyOf(frame, frame.gapStart);
-    this.add(frame, frame.copyWithoutCells);
+    this.add(frame, frame.copyWithoutCells, savepoint);
   }
 
   /** Call for a frame that was just claimed. */
-  keepAbsence(frame: CacheFrame): void {
-    this.add(frame, undefined);
+  keepAbsence(frame: CacheFrame, savepoint: number): void {
+    this.add(frame, undefined, savepoint);
   }
 
-  /** Ends the innermost savepoint. Its changes now belong to the one around it. */
-  release(): void {
+  /** Hands the versions from `first` on to the savepoint around theirs, unless that has earlier ones. */
+  handOver(first: number, outer: number): void {
     const { versions } = this;
-    const outer = --this.depth;
-    let kept = this.starts.pop() as number;
-    for (let i = kept; i < versions.length; i++) {
+    let kept = first;
+    for (let i = first; i < versions.length; i++) {
       const version = versions[i];
       this.cache.pin(version.frame, outer);
       version.frame.copyWithoutCells = undefined;
@@ -75,10 +68,9 @@ export class Savepoints {
     versions.length = kept;
   }
 
-  /** Ends the innermost savepoint and restores bytes, LSN and dirty flag of each of its pages (invariant 4). */
-  rollBack(): void {
-    this.depth--;
-    for (const { frame, copy, dirty, outer } of this.versions.splice(this.starts.pop() as number)) {
+  /** Restores bytes, LSN and dirty flag from each of the versions from `first` on (invariant 4). */
+  restore(first: number): void {
+    for (const { frame, copy, dirty, outer } of this.versions.splice(first)) {
       this.cache.pin(frame, outer);
       frame.dirty = dirty;
       this.completeCopy(frame);
@@ -89,7 +81,7 @@ export class Savepoints {
     this.cache.markChanged();
   }
 
-  clear(): void {
+  dropSpareCopies(): void {
     this.pool.length = 0;
   }
 
@@ -107,9 +99,9 @@ export class Savepoints {
     frame.copyWithoutCells = undefined;
   }
 
-  private add(frame: CacheFrame, copy: Page | undefined): void {
+  private add(frame: CacheFrame, copy: Page | undefined, savepoint: number): void {
     this.versions.push({ frame, copy, dirty: frame.dirty, outer: frame.savepoint });
-    this.cache.pin(frame, this.depth);
+    this.cache.pin(frame, savepoint);
   }
 
   private recycle(copy: Page | undefined): void {

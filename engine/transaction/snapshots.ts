@@ -1,30 +1,37 @@
 import { UntornError } from '../../base/error.js';
 import type { Lsn } from '../../wal/frame.js';
 import type { Cache } from '../cache/cache.js';
+import type { CacheFrame } from '../cache/frame.js';
 import { isFree } from '../page/free-map.js';
 import { PAGE_COUNT, readMeta } from '../page/meta.js';
 import { Page, type PageNumber, type PageSource } from '../page/page.js';
 
-/** What a view, or one entry in its table, is charged against the budget. */
+/** What a view, or a kept page besides its bytes, is charged against the budget. */
 const BOOKKEEPING_BYTES = 128;
 
+/** One version of a page, kept once for all the views from its LSN up to `lastReader`. */
 interface KeptPage {
   page: Page;
-  views: number;
+  lastReader: FrozenView;
 }
+
+/** For each page that has changed under a snapshot, its earlier versions, oldest first. */
+type KeptPages = Map<PageNumber, KeptPage[]>;
 
 /** The store as it was at one LSN: the cache, but for the pages that have changed since. */
 export class FrozenView implements PageSource {
   readonly pageSize: number;
   readonly path: string;
   readonly catalogVersion = 0;
-  readonly kept = new Map<PageNumber, KeptPage>();
+  /** The kept pages whose last reader it is. */
+  readonly owned = new Set<KeptPage>();
   /** Snapshots taken with no write between them share a view. */
   users = 0;
   expired = false;
 
   constructor(
     private readonly cache: Cache,
+    private readonly kept: KeptPages,
     readonly lsn: Lsn,
     readonly pageCount: number,
   ) {
@@ -38,7 +45,15 @@ export class FrozenView implements PageSource {
 
   page(number: PageNumber): Page {
     this.check();
-    return this.kept.get(number)?.page ?? this.cache.page(number);
+    return this.keptPage(number) ?? this.cache.page(number);
+  }
+
+  peek(number: PageNumber): Page | undefined {
+    return this.keptPage(number) ?? this.cache.peek(number);
+  }
+
+  readAhead(numbers: PageNumber[]): void {
+    this.cache.readAhead(numbers);
   }
 
   check(): void {
@@ -49,6 +64,10 @@ export class FrozenView implements PageSource {
         'Take a new one, close snapshots sooner, or raise the budget.',
     );
   }
+
+  private keptPage(number: PageNumber): Page | undefined {
+    return this.kept.get(number)?.find(({ lastReader }) => lastReader.lsn >= this.lsn)?.page;
+  }
 }
 
 /** Keeps the earlier version of each page that changes under a snapshot, within a budget. */
@@ -56,6 +75,7 @@ export class Snapshots {
   bytes = 0;
   /** Oldest first. */
   readonly views: FrozenView[] = [];
+  private readonly kept: KeptPages = new Map();
 
   constructor(
     private readonly cache: Cache,
@@ -65,7 +85,7 @@ export class Snapshots {
   open(lsn: Lsn): FrozenView {
     let view = this.views.at(-1);
     if (view?.lsn !== lsn) {
-      view = new FrozenView(this.cache, lsn, readMeta(this.cache, PAGE_COUNT));
+      view = new FrozenView(this.cache, this.kept, lsn, readMeta(this.cache, PAGE_COUNT));
       this.views.push(view);
       this.bytes += BOOKKEEPING_BYTES;
     }
@@ -82,32 +102,53 @@ export class Snapshots {
   }
 
   /** Call before a page changes. The views that see this version are those taken since its last change. */
-  preserve(number: PageNumber, page: Page): void {
-    let kept: KeptPage | undefined;
-    for (let i = this.views.length - 1; i >= 0 && this.views[i].lsn >= page.lsn; i--) {
-      const view = this.views[i];
-      if (number >= view.pageCount || view.kept.has(number)) continue;
-      if (kept === undefined) {
-        kept = { page: new Page(Buffer.from(page.bytes)), views: 0 };
-        this.bytes += page.size;
-      }
-      kept.views++;
-      view.kept.set(number, kept);
-      this.bytes += BOOKKEEPING_BYTES;
+  preserve(frame: CacheFrame, lastReader = this.views[this.views.length - 1]): void {
+    if (lastReader.lsn < frame.lsn) return;
+    const versions = this.kept.get(frame.holds) ?? [];
+    let kept = versions.at(-1);
+    // It is there already if its change was rolled back.
+    if (kept?.page.lsn !== frame.lsn) {
+      kept = { page: new Page(Buffer.from(frame.bytes)), lastReader };
+      versions.push(kept);
+      this.kept.set(frame.holds, versions);
+      this.bytes += frame.size + BOOKKEEPING_BYTES;
     }
+    this.passOn(kept, lastReader);
     while (this.bytes > this.budget) this.drop(this.views[0]);
   }
 
-  /** Whether some view still reads this page, which is free by now and about to be reused. */
-  needs(number: PageNumber): boolean {
-    return this.views.some((view) => !view.kept.has(number) && !isFree(view, number));
+  /** The newest view that reads this page as it now is. One that was taken while the page was free never does. */
+  lastReaderOf(number: PageNumber): FrozenView | undefined {
+    if (this.views.length === 0) return undefined;
+    const served = this.kept.get(number)?.at(-1)?.lastReader;
+    const view = this.views.findLast((view) => view === served || (number < view.pageCount && !isFree(view, number)));
+    return view === served ? undefined : view;
+  }
+
+  private passOn(kept: KeptPage, lastReader: FrozenView): void {
+    kept.lastReader.owned.delete(kept);
+    kept.lastReader = lastReader;
+    lastReader.owned.add(kept);
   }
 
   private drop(view: FrozenView): void {
-    this.views.splice(this.views.indexOf(view), 1);
-    for (const kept of view.kept.values()) if (--kept.views === 0) this.bytes -= kept.page.size;
-    this.bytes -= (view.kept.size + 1) * BOOKKEEPING_BYTES;
-    view.kept.clear();
+    const index = this.views.indexOf(view);
+    const older = index > 0 ? this.views[index - 1] : undefined;
+    for (const kept of view.owned) {
+      if (older !== undefined && older.lsn >= kept.page.lsn) this.passOn(kept, older);
+      else this.forget(kept);
+    }
+    view.owned.clear();
     view.expired = true;
+    this.views.splice(index, 1);
+    this.bytes -= BOOKKEEPING_BYTES;
+  }
+
+  private forget(kept: KeptPage): void {
+    const { number, size } = kept.page;
+    const versions = this.kept.get(number) as KeptPage[];
+    versions.splice(versions.indexOf(kept), 1);
+    if (versions.length === 0) this.kept.delete(number);
+    this.bytes -= size + BOOKKEEPING_BYTES;
   }
 }

@@ -61,11 +61,9 @@ export function findTree(source: PageSource, name: string): TreeRoot | undefined
 }
 
 /** Every tree's name in byte order, so the main tree's comes first. */
-export function listTrees(source: PageSource): string[] {
-  const names: string[] = [];
+export function* treeNames(source: PageSource): Generator<string> {
   const cursor = new Cursor(source, () => CATALOG, ALL_KEYS, false);
-  while (cursor.next()) names.push(cursor.key.content().toString());
-  return names;
+  while (cursor.next()) yield cursor.key.content().toString();
 }
 
 export function recordTree(transaction: Transaction, name: string, tree: TreeRoot): void {

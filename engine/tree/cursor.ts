@@ -1,63 +1,11 @@
 import { Scratch } from '../../base/bytes.js';
 import { PageError } from '../page/error.js';
-import { PAGE_COUNT, readMeta } from '../page/meta.js';
 import { lowerBound, prefixLength, readKey, readKeyAfterPrefix, upperBound } from '../page/node.js';
 import { prefetchCells } from '../page/node-runs.js';
-import type { Page, PageNumber, PageSource } from '../page/page.js';
-import { childOf, nodeAt, rootOf, type TreeRoot } from './descent.js';
+import type { Page, PageSource } from '../page/page.js';
+import type { TreeRoot } from './descent.js';
 import { isEmptyRange, type KeyRange } from './key-range.js';
-
-/** The way from the root to one leaf. Leaves have no sibling links, so this is how to reach the next. */
-export class LeafPath {
-  /** By level, from 1 up: the branch, and which of its children the path takes. */
-  private readonly branches: PageNumber[] = [];
-  private readonly indexes: number[] = [];
-  private height = 0;
-  private tree = 0;
-  private steps = 0;
-
-  constructor(
-    private readonly source: PageSource,
-    private readonly reverse: boolean,
-  ) {}
-
-  /** The leaf that covers the key; without one, the first leaf in the direction of travel. */
-  seek(tree: TreeRoot, key: Scratch | undefined): Page {
-    const root = rootOf(this.source, tree);
-    this.tree = tree.id;
-    this.height = root.level;
-    this.steps = 0;
-    for (let level = this.branches.length; level <= root.level; level++) this.branches[level] = this.indexes[level] = 0;
-    return this.descend(root, key);
-  }
-
-  /** The next leaf in the direction of travel. The tree must not have changed since `seek`. */
-  step(): Page | undefined {
-    // Only a tree whose branches share children has more leaves than the file has pages.
-    if (++this.steps % 1024 === 0 && this.steps > readMeta(this.source, PAGE_COUNT)) {
-      throw new PageError(this.source.path, this.branches[this.height], 'leads to the same leaves again and again');
-    }
-    for (let level = 1; level <= this.height; level++) {
-      const branch = nodeAt(this.source, this.tree, this.branches[level], level);
-      const index = this.indexes[level] + (this.reverse ? -1 : 1);
-      if (index < 0 || index > branch.count) continue;
-      this.indexes[level] = index;
-      return this.descend(childOf(this.source, branch, index), undefined);
-    }
-    return undefined;
-  }
-
-  private descend(from: Page, key: Scratch | undefined): Page {
-    let page = from;
-    while (page.level > 0) {
-      const index = key !== undefined ? upperBound(page, key) : this.reverse ? page.count : 0;
-      this.branches[page.level] = page.number;
-      this.indexes[page.level] = index;
-      page = childOf(this.source, page, index);
-    }
-    return page;
-  }
-}
+import { LeafPath } from './leaf-path.js';
 
 const NOT_PLACED = -1;
 /** More entries than a leaf can have. */
@@ -79,6 +27,8 @@ export class Cursor {
 
   private readonly path: LeafPath;
   private started = false;
+  /** Whether the entry at `key` is to be given once more. */
+  private repeats = false;
   private version = NOT_PLACED;
   /** The last slot of this leaf that is in the range. */
   private lastSlot = 0;
@@ -109,6 +59,12 @@ export class Cursor {
     return true;
   }
 
+  /** For a caller that could not use this entry: the next step starts at it again. */
+  repeat(): void {
+    this.repeats = true;
+    this.version = NOT_PLACED;
+  }
+
   private nextLeaf(wanted: number): boolean {
     const placed = this.version === this.source.version;
     // If a damaged page throws below, the next call meets it again instead of skipping it.
@@ -124,11 +80,12 @@ export class Cursor {
     this.placements++;
     prefetchCells(leaf, this.slot, this.direction, Math.min(wanted, this.leftInLeaf + 1));
     readKey(leaf, this.slot, firstOfLeaf);
-    if (this.started && firstOfLeaf.compare(this.key) * this.direction <= 0) {
+    if (this.started && firstOfLeaf.compare(this.key) * this.direction < (this.repeats ? 0 : 1)) {
       throw new PageError(this.source.path, leaf.number, 'has keys out of order');
     }
     this.key.copyFrom(firstOfLeaf);
     this.started = true;
+    this.repeats = false;
     this.version = this.source.version;
     return true;
   }
@@ -140,8 +97,8 @@ export class Cursor {
     const from = this.started ? this.key : this.reverse ? this.range.end : this.range.start;
     const leaf = this.path.seek(tree, from);
     if (from === undefined) return this.enter(leaf, this.reverse ? leaf.count - 1 : 0);
-    if (this.reverse) return this.enter(leaf, lowerBound(leaf, from) - 1);
-    return this.enter(leaf, this.started ? upperBound(leaf, from) : lowerBound(leaf, from));
+    if (this.reverse) return this.enter(leaf, (this.repeats ? upperBound(leaf, from) : lowerBound(leaf, from)) - 1);
+    return this.enter(leaf, this.started && !this.repeats ? upperBound(leaf, from) : lowerBound(leaf, from));
   }
 
   /** Looks up the range's far end once a leaf, so that a step compares no keys. Tells whether `slot` is in range. */

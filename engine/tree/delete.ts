@@ -12,11 +12,7 @@ import { type Chain, chainOf, freeOverflow } from './overflow.js';
 
 /** Tells whether the key was there. */
 export function deleteKey(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {
-  transaction.admit(0);
-  return transaction.directly(() => deleteEntry(transaction, tree, key));
-}
-
-function deleteEntry(transaction: Transaction, tree: TreeRoot, key: Scratch): boolean {
+  transaction.checkSize();
   const leaf = descend(transaction.cache, tree, key, 0);
   const slot = search(leaf, key);
   if (slot < 0) return false;
@@ -36,7 +32,7 @@ function deleteEntry(transaction: Transaction, tree: TreeRoot, key: Scratch): bo
 
 /** Returns how many keys it deleted. Nodes wholly inside the range are freed as they are, unchanged and unlogged. */
 export function deleteRange(transaction: Transaction, tree: TreeRoot, range: KeyRange): number {
-  transaction.admit(0);
+  transaction.checkSize();
   if (isEmptyRange(range)) return 0;
   return transaction.atomically(() => {
     const cutter = new Cutter(transaction, tree);

@@ -33,11 +33,44 @@ export function childOf<P extends Page>(source: SourceOf<P>, branch: Page, index
   return nodeAt(source, branch.tree, child(branch, index), branch.level - 1);
 }
 
-/** The node at that level whose range covers the key; the root if the tree is not that tall. */
-export function descend<P extends Page>(source: SourceOf<P>, tree: TreeRoot, key: Scratch, level: number): P {
-  let page = rootOf(source, tree);
-  for (let below = page.level - 1; below >= level; below--) {
-    page = nodeAt(source, tree.id, child(page, upperBound(page, key)), below);
+/** Where a descent is bound: a key, or an end of the tree. */
+export type Aim = Scratch | 'first' | 'last';
+
+/** The way that a descent took. By level, from 1 up: the branch, and which of its children it went to. */
+export interface Trail {
+  readonly branches: PageNumber[];
+  readonly indexes: number[];
+}
+
+/** The node at that level whose range covers the aim; the root if the tree is not that tall. */
+export function descend<P extends Page>(source: SourceOf<P>, tree: TreeRoot, aim: Aim, level: number): P {
+  return descendFrom(source, rootOf(source, tree), aim, level, undefined);
+}
+
+/** The one way down, for lookups, cursors and every change. */
+export function descendFrom<P extends Page>(
+  source: SourceOf<P>,
+  top: P,
+  aim: Aim,
+  level: number,
+  trail: Trail | undefined,
+): P {
+  const { tree } = top;
+  let page = top;
+  for (let at = top.level; at > level; at--) {
+    const index = typeof aim !== 'string' ? upperBound(page, aim) : aim === 'last' ? page.count : 0;
+    if (trail !== undefined) {
+      trail.branches[at] = page.number;
+      trail.indexes[at] = index;
+    }
+    page = nodeAt(source, tree, child(page, index), at - 1);
   }
   return page;
+}
+
+/** Whether the node is the last of its level. It fetches only branches above it. */
+export function isLastOfLevel(source: PageSource, tree: TreeRoot, { number, level }: Page): boolean {
+  if (number === tree.root) return true;
+  const parent = descend(source, tree, 'last', level + 1);
+  return child(parent, parent.count) === number;
 }

@@ -17,7 +17,7 @@ import { hasRoom, leafAfter, pack, packedSize, wholeSpan } from '../page/node-pa
 import { BRANCH_PAGE, draftPage, HEADER_SIZE, type Page, type PageNumber } from '../page/page.js';
 import { allocatePage } from '../transaction/allocation.js';
 import type { Transaction } from '../transaction/transaction.js';
-import { childOf, descend, rootOf, type TreeRoot } from './descent.js';
+import { descend, isLastOfLevel, type TreeRoot } from './descent.js';
 
 /** Each split at least halves what stands in an entry's way; only a malformed tree needs more. */
 const MAX_SPLITS = 32;
@@ -49,8 +49,8 @@ export function insert(
       if (level > 0 && node.count === 1) transaction.build(node.holds, pack([wholeSpan(node)]));
       return;
     }
-    // Pins the node, as finding a free page may fetch many others.
-    transaction.savepoints.keep(node);
+    // Finding a free page may fetch many others.
+    transaction.pin(node);
     if (node.holds === tree.root) pushRootDown(transaction, tree, node);
     else split(transaction, tree, node, slot, key);
   }
@@ -75,7 +75,7 @@ export function split(
   key: Scratch,
 ): PageNumber {
   const { count, level } = node;
-  let at = isEdgeOfTree(transaction, tree, node, slot) ? slot : splitPoint(node, slot, key);
+  let at = slot === count && isLastOfLevel(transaction.cache, tree, node) ? slot : splitPoint(node, slot, key);
   let separator: Scratch;
   let right: Page;
   if (level === 0) {
@@ -96,14 +96,6 @@ export function split(
   if (at < count) transaction.remove(node, at, count);
   insert(transaction, tree, level + 1, separator, pointerTo(rightNumber), CHILD_SIZE);
   return rightNumber;
-}
-
-/** Whether the new entry would be the last of its whole level. */
-function isEdgeOfTree({ cache }: Transaction, tree: TreeRoot, node: CacheFrame, slot: number): boolean {
-  if (slot < node.count) return false;
-  let last = rootOf(cache, tree);
-  while (last.level > node.level + 1) last = childOf(cache, last, last.count);
-  return child(last, last.count) === node.holds;
 }
 
 /** The first slot of the right half. */

@@ -8,6 +8,12 @@ import { chainOf, readOverflow } from '../../engine/tree/overflow.js';
 import type { Codec, KeyCodec } from './codec.js';
 import { type Encodings, KEY_CODECS, VALUE_CODECS } from './encodings.js';
 
+/** A decoder also fails, on sound bytes, when the stack or the memory runs out or it lacks something that it names. */
+function blamesBytes(error: unknown): boolean {
+  if (error instanceof UntornError) return false;
+  return !(error instanceof RangeError && /call stack|allocation failed/i.test(error.message));
+}
+
 /** Between a tree's keys and values as the caller has them and as its pages do, with the limits and the errors. */
 export class TreeCoding<K, V> {
   readonly keyCodec: KeyCodec;
@@ -55,7 +61,8 @@ export class TreeCoding<K, V> {
   readKey(key: Scratch, leaf: Page): K {
     try {
       return this.keyCodec.read(key.bytes, 0, key.length, key.view) as K;
-    } catch {
+    } catch (error) {
+      if (!blamesBytes(error)) throw error;
       throw new PageError(this.source.path, leaf.number, `has a key that is not '${this.encodings.keyEncoding}'`);
     }
   }
@@ -74,7 +81,8 @@ export class TreeCoding<K, V> {
   private decode(bytes: Buffer, start: number, end: number, page: number, view?: DataView): V {
     try {
       return this.valueCodec.read(bytes, start, end, view) as V;
-    } catch {
+    } catch (error) {
+      if (!blamesBytes(error)) throw error;
       throw new PageError(this.source.path, page, `has a value that is not '${this.encodings.valueEncoding}'`);
     }
   }

@@ -90,7 +90,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 3,
     broken: 'Each write inside a transaction goes to the log',
-    edits: [['src/commits.ts', 'if (this.levels.length > 0) return;', '']],
+    edits: [['src/commits.ts', 'if (this.inTransaction) return;', '']],
     test: rules('writes nothing, even when it is larger than the cache'),
   },
   {
@@ -102,7 +102,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 3,
     broken: 'A rollback keeps its records',
-    edits: [['engine/transaction/transaction.ts', 'this.records.length = mark.records;', '']],
+    edits: [['engine/transaction/transaction.ts', 'this.records.length = records;', '']],
     test: NO_TRACE,
   },
   {
@@ -120,7 +120,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 4,
     broken: 'A leaf that was being filled gets no record at the commit',
-    edits: [['engine/transaction/transaction.ts', 'release(): void {\n    this.endFilling();', 'release(): void {']],
+    edits: [['engine/transaction/transaction.ts', 'this.endFilling();\n      } catch', '} catch']],
     test: cuts('keeps the keys that a transaction added in order'),
   },
   {

@@ -3,6 +3,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { decodeControl } from '../../engine/disk/control.js';
 import { prefixLength } from '../../engine/page/node.js';
 import { BRANCH_PAGE, Page } from '../../engine/page/page.js';
+import { BUILD } from '../../engine/page/record.js';
 import { Transaction } from '../../engine/transaction/transaction.js';
 import { failure, fill, fresh, padded } from './fixture.js';
 
@@ -76,13 +77,15 @@ describe('keys that arrive in order within a transaction', () => {
     });
   });
 
-  it.each(['fill', 'build'])('are not committed once a stack overflow in %s was caught', (step) => {
+  it.each(['fill', 'apply'])('are not committed once a stack overflow in %s was caught', (step) => {
     const { db, afterCut } = fresh(TEXT);
     fill(db, 500);
+    const isFullLeaf = (frame) => frame.number === frame.holds && frame.level === 0 && frame.count > 1;
     const real = Transaction.prototype[step];
     vi.spyOn(Transaction.prototype, step).mockImplementation(function (...given) {
       // The first entry of a new leaf, or the record of a full one.
-      if (step === 'fill' ? given[0].count === 0 : given[0] === given[1].holds) throw new RangeError('overflow');
+      if (step === 'fill' ? given[0].count === 0 : this.records.bytes[given[1]] === BUILD && isFullLeaf(given[0]))
+        throw new RangeError('overflow');
       return real.apply(this, given);
     });
     const more = () => {

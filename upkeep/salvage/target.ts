@@ -1,7 +1,9 @@
 /** The store that a salvage fills. Until it is finished its control file has the marker's name, so it does not open. */
+
 import { join } from 'node:path';
 import { MIB, type Scratch } from '../../base/bytes.js';
 import { FailureLatch } from '../../base/failure-latch.js';
+import { runNow } from '../../base/steps.js';
 import type { DeviceFile, Volume } from '../../device/device.js';
 import { Cache } from '../../engine/cache/cache.js';
 import { type ControlState, ControlWriter, closedState } from '../../engine/disk/control.js';
@@ -74,7 +76,7 @@ function fillStore<T>(
         side.commit();
       },
     });
-    side.finish();
+    runNow(side.finish());
     return { result, state: closedState(data.storeId, pageSize, side.log.end, side.checkpointer.state.stamp) };
   } finally {
     for (const resource of taken.reverse()) resource.close();

@@ -1,0 +1,10 @@
+import type { Engine } from '../engine/engine.js';
+
+/** Whatever a read goes through, an open store or a snapshot. */
+export interface Gate {
+  readonly engine: Engine;
+  /** Throws if reads are over. */
+  check(): void;
+  /** The part of `check` that also holds for a read which a close of the store is waiting for. */
+  checkView?(): void;
+}
