@@ -1,6 +1,7 @@
 /** Reading all that is left of a log. Recovery stops at damage; this names it and goes on. */
 import { basename } from 'node:path';
 import type { Scratch } from '../../base/bytes.js';
+import { UntornError } from '../../base/error.js';
 import { readFile } from '../../device/files.js';
 import { recordEnd } from '../../engine/page/record.js';
 import { RecordStream } from '../../recovery/record-stream.js';
@@ -79,11 +80,28 @@ export function surveyLog({ log, control }: StoreFiles): LogSurvey {
 }
 
 /** The records of a run's whole transactions. It holds one segment in memory. */
-export function* recordsOf(log: LogFolder, run: Run): Generator<LogRecord> {
+export function recordsOf(log: LogFolder, run: Run): Generator<LogRecord> {
+  // A generator that has thrown says next that it is done, which would pass for the end of the run.
+  const records = readRun(log, run);
+  const next = records.next.bind(records);
+  let failure: unknown;
+  records.next = () => {
+    try {
+      if (failure === undefined) return next();
+    } catch (error) {
+      failure = error;
+    }
+    throw failure;
+  };
+  return records;
+}
+
+function* readRun(log: LogFolder, run: Run): Generator<LogRecord> {
   if (run.start === run.end) return;
   const stream = new RecordStream(run.start);
   for (const frame of findLaterFrames(log, run.first)) {
     if (frame.lsn < run.start) continue;
+    if (frame.lsn !== stream.start + stream.records.length) break;
     stream.add(frame.payload);
     const { records, start } = stream;
     for (let at = 0; recordEnd(records, at) <= records.length; at = recordEnd(records, at)) {
@@ -92,6 +110,8 @@ export function* recordsOf(log: LogFolder, run: Run): Generator<LogRecord> {
     stream.drain(() => {});
     if (frame.lsn + frame.payload.length >= run.end) return;
   }
+  const what = `The log in ${log.path} read differently the second time, after LSN ${stream.start}`;
+  throw new UntornError('UNTORN_IO', `${what}. Copy the store to another disk, and try there.`);
 }
 
 function findRuns(log: LogFolder, redoPoints: Lsn[]): GrowingRun[] {

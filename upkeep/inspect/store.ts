@@ -57,15 +57,7 @@ export async function withStoreFiles<T>(
 
 /** Fills `page` from the data file, with zeros past its end, and returns what is wrong with it, if anything. */
 export function readStoredPage({ data, storeId }: StoreFiles, number: PageNumber, page: Page): string | undefined {
-  let length = 0;
-  try {
-    length = data?.read(page.bytes, 0, page.size, number * page.size) ?? 0;
-  } catch (error) {
-    // A bad sector costs its page, not the whole job.
-    if (!isBadSector(error)) throw error;
-    page.bytes.fill(0);
-    return 'cannot be read: the disk reports an error';
-  }
+  const length = data?.read(page.bytes, 0, page.size, number * page.size) ?? 0;
   page.bytes.fill(0, length);
   if (length < page.size) return 'is cut off by the end of the file';
   return pageProblem(page, number, storeId);
@@ -75,7 +67,7 @@ export function storedPageCount({ data, pageSize }: StoreFiles): number {
   return Math.ceil((data?.size() ?? 0) / pageSize);
 }
 
-function isBadSector(error: unknown): boolean {
+export function isBadSector(error: unknown): boolean {
   return hasCode(error, 'UNTORN_IO') && (error.cause as NodeJS.ErrnoException | undefined)?.code === 'EIO';
 }
 
@@ -89,7 +81,14 @@ function identify(volume: Volume, folder: string, data: DeviceFile | undefined):
     const message = `Neither the control file nor the pages of ${folder} are readable. Restore a backup.`;
     refusal = new UntornError('UNTORN_CORRUPT', message, error);
   }
-  const identity = identifyFromMeta(volume, folder) ?? control ?? (data && identifyFromChecksums(data));
+  let identity: Identity | undefined;
+  try {
+    identity = identifyData(volume, folder);
+  } catch (error) {
+    if (!isBadSector(error)) throw error;
+    refusal = error;
+  }
+  identity ??= control ?? (data && identifyFromChecksums(data));
   if (identity === undefined) throw refusal;
   const { storeId, pageSize } = identity;
   if (control?.storeId !== storeId) control = undefined;
@@ -103,15 +102,6 @@ function identify(volume: Volume, folder: string, data: DeviceFile | undefined):
     else log = undefined;
   }
   return { volume, folder, storeId, pageSize, control, data, log };
-}
-
-function identifyFromMeta(volume: Volume, folder: string): Identity | undefined {
-  try {
-    return identifyData(volume, folder);
-  } catch (error) {
-    if (isBadSector(error)) return undefined;
-    throw error;
-  }
 }
 
 function newestGeneration(volume: Volume, path: string, storeId: number): number | undefined {

@@ -14,7 +14,8 @@ import { readDoublewrite } from '../../recovery/doublewrite-repair.js';
 import { DOUBLEWRITE } from '../../recovery/store-folder.js';
 import type { Lsn } from '../../wal/frame.js';
 import { type LogRecord, type LogSurvey, type Run, recordsOf } from '../inspect/log.js';
-import { readStoredPage, type StoreFiles, storedPageCount } from '../inspect/store.js';
+import type { StoreFiles } from '../inspect/store.js';
+import { StoredPages } from './stored-pages.js';
 
 const RECORDS_PER_REPORT = 4096;
 
@@ -38,6 +39,7 @@ export class RebuiltPages {
   readonly end: Lsn;
   /** Whether the data file is from before the control file's last checkpoint. */
   readonly isDataOlder: boolean;
+  readonly stored: StoredPages;
   private readonly redoPoints: RedoPoints;
   private readonly staged: Map<PageNumber, Page>;
   private readonly named = new Map<PageNumber, Named>();
@@ -49,14 +51,15 @@ export class RebuiltPages {
     private readonly scratch: Cache,
   ) {
     const { volume, folder, control, pageSize, storeId } = files;
+    this.stored = new StoredPages(files);
     const meta = Page.allocate(pageSize);
-    this.isDataOlder = readStoredPage(files, 0, meta) === undefined && meta.lsn < (control?.stamp ?? 0);
+    this.isDataOlder = this.stored.read(0, meta) && meta.lsn < (control?.stamp ?? 0);
     this.end = survey.runs.at(-1)?.end ?? control?.start.lsn ?? Number.POSITIVE_INFINITY;
     this.redoPoints = new RedoPoints(
       this.isDataOlder ? [0] : (control?.redoPoints ?? [survey.runs[0]?.start ?? this.end]),
     );
     this.staged = readDoublewrite(volume, join(folder, DOUBLEWRITE), pageSize, storeId);
-    this.count = Math.max(storedPageCount(files), ...[...this.staged.keys()].map((number) => number + 1));
+    this.count = Math.max(this.stored.count, ...[...this.staged.keys()].map((number) => number + 1));
   }
 
   /** Reports the bytes of log done and in all. */
@@ -84,7 +87,7 @@ export class RebuiltPages {
       return this.versionOf(page, page.lsn);
     }
     const staged = this.staged.get(number);
-    if (readStoredPage(this.files, number, page) === undefined && page.lsn >= (staged?.lsn ?? 0)) {
+    if (this.stored.read(number, page) && page.lsn >= (staged?.lsn ?? 0)) {
       // A checkpoint vouches for the copy in the data file up to its redo point (invariant 7).
       return this.versionOf(page, Math.max(page.lsn, this.redoPoints.of(number)));
     }
@@ -96,7 +99,7 @@ export class RebuiltPages {
   readReplaced(number: PageNumber): Version | undefined {
     if (this.named.get(number)?.scratchPage === undefined) return undefined;
     const page = Page.allocate(this.files.pageSize);
-    return readStoredPage(this.files, number, page) === undefined ? { page, knownTo: page.lsn } : undefined;
+    return this.stored.read(number, page) ? { page, knownTo: page.lsn } : undefined;
   }
 
   /** Replay carries a version that is known up to some point of a run on to that run's end. */

@@ -41,25 +41,30 @@ export interface SalvageReport {
 export interface Findings {
   files: StoreFiles;
   census: Census;
+  /** The pages that the disk would not give. */
+  unread: Set<PageNumber>;
   isDataOlder: boolean;
   isCatalogWhole: boolean;
   /** Whether entries were taken from leaves that may have been freed. */
   guessed: boolean;
 }
 
-export function warningsFor({ files, census, isDataOlder, isCatalogWhole, guessed }: Findings): string[] {
+export function warningsFor({ files, census, unread, isDataOlder, isCatalogWhole, guessed }: Findings): string[] {
   const maps = [...census.damagedMaps].join(', ');
   const mapEffect = guessed
     ? 'Where no intact branch led, the newest pages were taken, so deleted keys and old values may be back.'
     : 'The branches showed which pages are in use.';
+  const damaged = unread.size > 0 ? 'damaged or unread' : 'damaged';
+  const unreadList = `page${unread.size > 1 ? 's' : ''} ${[...unread].sort((a, b) => a - b).join(', ')}`;
   const cases: [boolean, string][] = [
+    [unread.size > 0, `The disk failed to read ${unreadList}. The bytes may be intact, so keep the source.`],
     [files.control === undefined, 'The control file is unusable, so nothing confirms that all log files are there.'],
     [files.data === undefined, 'The data file is missing.'],
     [isDataOlder, 'The data file is an older copy than the control file expects.'],
     [census.isAheadOfLog, 'Some pages are newer than the log: it has lost its end, or is an older copy.'],
-    [!census.hasMeta, 'Page 0 is damaged, so every page of the data file was looked at.'],
-    [census.damagedMaps.size > 0, `The free map in page ${maps} is damaged. ${mapEffect}`],
-    [!isCatalogWhole, 'The catalog is damaged. Trees were found by the id in their pages.'],
+    [!census.hasMeta, `Page 0 is ${damaged}, so every page of the data file was looked at.`],
+    [census.damagedMaps.size > 0, `The free map in page ${maps} is ${damaged}. ${mapEffect}`],
+    [!isCatalogWhole, `The catalog is ${damaged}. Trees were found by the id in their pages.`],
   ];
   return cases.filter(([applies]) => applies).map(([, warning]) => warning);
 }

@@ -63,7 +63,7 @@ function copyStore(files: StoreFiles, target: Target, progress: SalvageProgress)
     logGaps: survey.gaps,
     commitsLost: !census.isConsistent,
     unreadablePages: [...census.unreadable].sort((a, b) => a - b),
-    warnings: warningsFor({ files, census, isDataOlder, isCatalogWhole, guessed }),
+    warnings: warningsFor({ files, census, unread: pages.stored.unread, isDataOlder, isCatalogWhole, guessed }),
   };
 }
 
