@@ -5,9 +5,11 @@ import { invalidArgument, UntornError } from '../base/error.js';
 import type { Device } from '../device/device.js';
 import { fileSystem } from '../device/real/file-system.js';
 import { fieldsOf, folderPath } from './arguments.js';
+import { keepFailing } from './keyv/keep-failing.js';
+import { Namespace } from './keyv/namespace.js';
 import { open } from './open.js';
 import { OPEN_FIELDS } from './options.js';
-import type { OpenOptions, Range, Store, Untyped } from './types.js';
+import type { OpenOptions, Store, Untyped } from './types.js';
 
 /** The options of untorn's `open`, but for the encodings: Keyv serializes values itself. */
 export type KeyvUntornOptions = Omit<OpenOptions, 'keyEncoding' | 'valueEncoding'>;
@@ -19,6 +21,7 @@ interface SharedStore {
   store: Store<string, Item>;
   settings: object;
   users: number;
+  namespaces: Set<string>;
 }
 
 const FIELDS = OPEN_FIELDS.filter((name) => !name.endsWith('Encoding'));
@@ -47,7 +50,8 @@ function share(folder: string, options: KeyvUntornOptions): SharedStore {
   let shared = sharedStores.get(device ?? fileSystem)?.get(folder);
   if (shared === undefined || !isAlive(shared)) {
     shared?.store[Symbol.dispose]();
-    shared = { store: open(folder, { ...options, keyEncoding: 'utf8', valueEncoding: 'msgpack' }), settings, users: 0 };
+    const store: SharedStore['store'] = open(folder, { ...options, keyEncoding: 'utf8', valueEncoding: 'msgpack' });
+    shared = { store, settings, users: 0, namespaces: new Set() };
     storesOn(device).set(folder, shared);
   } else if (!isDeepStrictEqual(settings, shared.settings)) {
     throw invalidArgument(`Another KeyvUntorn has ${folder} open with other options. Give both the same ones.`);
@@ -64,10 +68,6 @@ function hasExpired([, expires]: Item): boolean {
   return expires !== null && Date.now() > expires;
 }
 
-function rangeOf(namespace: string | undefined): Range<string> {
-  return namespace ? { prefix: `${namespace}:` } : {};
-}
-
 /**
  * A Keyv 5 store. A write is on disk when its promise resolves. Give each Keyv an adapter of its own; adapters of
  * the same folder share one open store.
@@ -82,8 +82,7 @@ function rangeOf(namespace: string | undefined): Range<string> {
 export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   /** Keyv offers `iterator()` only for the dialects on a list of its own, so this names the nearest one. */
   readonly opts: { dialect: string; url: string };
-  /** Set by Keyv. */
-  namespace: string | undefined = undefined;
+  readonly #namespace: Namespace;
   readonly #stores: Map<string, SharedStore>;
   #shared: SharedStore | undefined;
 
@@ -92,6 +91,22 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     this.opts = { dialect: 'sqlite', url: folderPath(directory) };
     this.#shared = share(this.opts.url, fieldsOf(options, 'The options', FIELDS));
     this.#stores = storesOn(options?.device);
+    this.#namespace = new Namespace(this.#shared.namespaces);
+    this.on('newListener', (event) => event === 'error' && this.#namespace.noteErrorListener());
+  }
+
+  /** Set by Keyv. */
+  get namespace(): string | undefined {
+    return this.#namespace.name;
+  }
+
+  set namespace(name: string | undefined) {
+    const checkStillCurrent = this.#namespace.assign(name);
+    // Keyv keeps the `iterator` that it finds next, but will pass it the namespace of whichever Keyv came last.
+    this.iterator = (namespace) => {
+      checkStillCurrent('iterator()');
+      return Object.getPrototypeOf(this).iterator.call(this, namespace);
+    };
   }
 
   /** The store underneath, for `backup`, `compact`, `verify` and `stats`. */
@@ -125,13 +140,16 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
 
   /** `ttl` is in milliseconds. */
   async set(key: string, value: unknown, ttl?: number): Promise<void> {
+    this.#namespace.noteWrite(key);
     await this.store.put(key, itemOf(value, ttl));
   }
 
   /** Stores all of the entries or none. Resolves to a `true` for each, which Keyv passes on to its caller. */
   async setMany(entries: { key: string; value: unknown; ttl?: number }[]): Promise<Untyped> {
-    await this.store.batch(entries.map(({ key, value, ttl }) => ({ type: 'put', key, value: itemOf(value, ttl) })));
-    return entries.map(() => true);
+    const puts = entries.map(({ key, value, ttl }) => ({ type: 'put' as const, key, value: itemOf(value, ttl) }));
+    for (const { key } of puts) this.#namespace.noteWrite(key);
+    await this.store.batch(puts);
+    return puts.map(() => true);
   }
 
   async delete(key: string): Promise<boolean> {
@@ -141,26 +159,33 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   /** Deletes the keys in one commit, and tells whether every one was there. */
   async deleteMany(keys: string[]): Promise<boolean> {
     const { store } = this;
-    return store.transaction(() => keys.map((key) => store.deleteSync(key)).every(Boolean));
+    // Read first, so that what a getter among them writes is no part of the transaction.
+    const doomed = [...keys];
+    return store.transaction(() => doomed.map((key) => store.deleteSync(key)).every(Boolean));
   }
 
   /** Deletes the keys of this namespace, or every key if there is none. */
   async clear(): Promise<void> {
-    await this.store.deleteRange(rangeOf(this.namespace));
+    const { store } = this;
+    const ranges = this.#namespace.ownRanges('clear()');
+    await store.transaction(() => ranges.map((range) => store.deleteRangeSync(range)));
   }
 
   /** Deletes this namespace's expired keys and tells how many. Keyv itself deletes one only when it reads it. */
   async clearExpired(): Promise<number> {
     const { store } = this;
     const expired: string[] = [];
-    for (const [key, item] of store.entries(rangeOf(this.namespace))) if (hasExpired(item)) expired.push(key);
+    // Nobody misses an expired key, so where the namespace is in doubt, all of them go.
+    for (const range of this.#namespace.isInDoubt ? [{}] : this.#namespace.ownRanges('clearExpired()')) {
+      for (const [key, item] of store.entries(range)) if (hasExpired(item)) expired.push(key);
+    }
     await store.batch(expired.map((key) => ({ type: 'delete', key })));
     return expired.length;
   }
 
   /** The `[key, value]` pairs of a namespace, in key order. */
-  async *iterator<Value>(namespace?: string): AsyncGenerator<(string | Awaited<Value> | undefined)[], void> {
-    for (const [key, [value]] of this.store.entries(rangeOf(namespace))) yield [key, value];
+  iterator<Value>(namespace?: string): AsyncGenerator<(string | Awaited<Value> | undefined)[], void> {
+    return keepFailing(this.#rows(namespace));
   }
 
   /** The last adapter of a folder to disconnect closes its store. Safe to call twice. */
@@ -172,6 +197,12 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
       await shared.store.close();
     } finally {
       if (this.#stores.get(this.opts.url) === shared) this.#stores.delete(this.opts.url);
+    }
+  }
+
+  async *#rows(namespace: string | undefined): AsyncGenerator<Untyped[], void> {
+    for (const range of this.#namespace.rangesOf(namespace, 'iterator()')) {
+      for (const [key, [value]] of this.store.entries(range)) yield [key, value];
     }
   }
 
