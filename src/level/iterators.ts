@@ -21,6 +21,8 @@ function iteratorClass(Base: IteratorBase, walk: Walk): IteratorClass {
     readonly #bounds: Range<Uint8Array>;
     #ahead: Range<Uint8Array>;
     #cursor: Iterator<unknown> | undefined;
+    /** Rows that were read before a failure and not yet given out. The cursor resumes at the row that failed. */
+    readonly #gathered: unknown[] = [];
 
     constructor(db: object, store: Store<Uint8Array, Uint8Array>, options: IteratorOptions) {
       // Before `super`, which registers the iterator with its database, since it can fail.
@@ -33,24 +35,36 @@ function iteratorClass(Base: IteratorBase, walk: Walk): IteratorClass {
     }
 
     async _next(): Promise<unknown> {
-      return forLevel(() => this.#position().next().value);
+      return forLevel(() => (this.#gathered.length > 0 ? this.#gathered.shift() : this.#position().next().value));
     }
 
     async _nextv(size: number): Promise<unknown[]> {
-      return forLevel(() => take(this.#position(), size));
+      return forLevel(() => this.#take(size));
     }
 
     async _all(): Promise<unknown[]> {
-      return forLevel(() => take(this.#position(), this.limit - this.count));
+      return forLevel(() => this.#take(this.limit - this.count));
     }
 
     _seek(target: Uint8Array): void {
       this.#ahead = boundsFrom(Buffer.from(target), this.#bounds);
       this.#cursor = undefined;
+      this.#gathered.length = 0;
     }
 
     async _close(): Promise<void> {
       if (this.#ownsView) this.#view.close();
+    }
+
+    #take(most: number): unknown[] {
+      const cursor = this.#position();
+      const rows = this.#gathered;
+      while (rows.length < most) {
+        const { done, value } = cursor.next();
+        if (done) break;
+        rows.push(value);
+      }
+      return rows.splice(0, most);
     }
 
     /** Made at the first read, which is where Level reports a closed snapshot or a bad bound. */
@@ -59,16 +73,6 @@ function iteratorClass(Base: IteratorBase, walk: Walk): IteratorClass {
       return this.#cursor;
     }
   };
-}
-
-function take(cursor: Iterator<unknown>, most: number): unknown[] {
-  const items: unknown[] = [];
-  while (items.length < most) {
-    const { done, value } = cursor.next();
-    if (done) break;
-    items.push(value);
-  }
-  return items;
 }
 
 export const EntryIterator = iteratorClass(AbstractIterator, (reader, range) => reader.entries(range));
