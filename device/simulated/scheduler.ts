@@ -1,3 +1,4 @@
+import { scheduler as eventLoop } from 'node:timers/promises';
 import type { Random } from '../../base/random.js';
 import type { Timer } from '../device.js';
 import type { DiskTiming } from './disk-timing.js';
@@ -94,7 +95,8 @@ export class Scheduler {
   wake(): void {
     if (this.turnIsBooked || !(this.timerIsDue() || this.some('hasNews') || this.isAwaited())) return;
     this.turnIsBooked = true;
-    setImmediate(() => {
+    // The same turn as `setImmediate` gives, by the one way to it that fake timers leave alone.
+    void eventLoop.yield().then(() => {
       this.turnIsBooked = false;
       try {
         this.turn();
