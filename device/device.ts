@@ -26,13 +26,21 @@ export interface Volume {
   /** Removes a file or an empty folder. One that is not there is no error. */
   remove(path: string): void;
   open(path: string, mode: OpenMode): DeviceFile;
-  /** What the device promises for writes to this existing file. Never throws for want of support. */
-  atomicWrites(path: string): AtomicWriteSupport;
+  /**
+   * What the device promises for writes to this existing file. Never throws for want of support. With `trialSize`, a
+   * promise that covers so many bytes counts only if such a write succeeds, on a scratch file.
+   */
+  atomicWrites(path: string, trialSize?: number): AtomicWriteSupport;
   /**
    * Takes the lock at once or throws `UNTORN_LOCKED`, and creates the file if it is missing. The lock ends with
    * the process. A shared lock needs no right to write.
+   *
+   * Until it is released, which must wait for the jobs that name them, paths in the lock's folder lead to that very
+   * folder or fail. What is made there takes its permissions from the file `model`, whenever that exists.
    */
-  lock(path: string, mode: 'exclusive' | 'shared'): Lock;
+  lock(path: string, mode: 'exclusive' | 'shared', model?: string): Lock;
+  /** Whether a path, which need not exist, leads to a folder or into it. A device without links leaves this out. */
+  liesWithin?(path: string, folder: string): boolean;
   /**
    * `onProgress` is called from the event loop, never from inside a call to the queue, some time after a
    * submitted job has ended or failed. Jobs in the `'log'` lane never wait behind those in the `'data'` lane.

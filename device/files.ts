@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname, sep } from 'node:path';
 import type { DeviceFile, OpenMode, Volume } from './device.js';
 
 export function withFile<T>(volume: Volume, path: string, mode: OpenMode, use: (file: DeviceFile) => T): T {
@@ -31,6 +31,11 @@ export function writeFile(volume: Volume, path: string, content: Uint8Array): vo
 export function namesIn(volume: Volume, folder: string): string[] {
   const names = volume.list(folder);
   return Array.isArray(names) ? names : [];
+}
+
+/** Whether a path is that of a folder or of something in it, by its spelling alone. */
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }
 
 /** Makes a folder and any missing parents, and returns the folders that it made, outermost first. */

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, openSync, realpathSync, rmSync, type Stats, statSync } from 'node:fs';
 import { type as systemName } from 'node:os';
 import { dirname, join } from 'node:path';
-import { invalidArgument, messageOf, UntornError } from '../base/error.js';
+import { hasCode, invalidArgument, messageOf, UntornError } from '../base/error.js';
 import { atomicObstacle } from './atomic-limits.js';
 import type { AtomicWriteSupport } from './device.js';
 import { ioError, systemCode } from './io-error.js';
@@ -15,6 +15,7 @@ import {
 } from './real/files/atomic-support.js';
 import { RealFile } from './real/files/file.js';
 import { fileSystemType } from './real/files/mount-table.js';
+import { trialFailure } from './real/files/trial-write.js';
 
 const PAGE_SIZES = [8192, 16384];
 
@@ -135,21 +136,11 @@ function ask(file: string | undefined): Omit<Findings, 'fileSystem'> {
 
 function tryWrite(scratch: Scratch, pageSize: number): Trial {
   if (scratch.path === undefined) return { outcome: 'skipped', detail: scratch.obstacle };
-  const page = randomBytes(pageSize);
-  const readBack = Buffer.alloc(pageSize);
-  let file: RealFile | undefined;
   try {
-    file = new RealFile(scratch.path, 'atomic');
-    file.write(page, 0, pageSize, pageSize);
-    file.sync();
-    file.read(readBack, 0, pageSize, pageSize);
-    return readBack.equals(page) ? { outcome: 'passed' } : { outcome: 'failed', detail: 'other bytes were read back' };
+    const detail = trialFailure(() => new RealFile(scratch.path, 'atomic'), pageSize);
+    return detail === undefined ? { outcome: 'passed' } : { outcome: 'failed', detail };
   } catch (error) {
-    const { cause, code } = error as UntornError;
-    if (code === 'UNTORN_DISK_FULL') return { outcome: 'skipped', detail: 'the disk is full' };
-    return { outcome: 'failed', detail: systemCode(cause) || messageOf(cause) };
-  } finally {
-    file?.close();
+    return { outcome: 'skipped', detail: hasCode(error, 'UNTORN_DISK_FULL') ? 'the disk is full' : messageOf(error) };
   }
 }
 
@@ -167,7 +158,9 @@ function judge(pageSize: number, findings: Findings, trial: Trial): Verdict {
   if (trial.outcome === 'failed') {
     return no(
       `the limits cover a page, but the trial write failed (${trial.detail})`,
-      'Check the system log, and that the mount allows direct I/O.',
+      findings.fileSystem === 'overlay'
+        ? 'overlayfs does not pass atomic writes on. In a container, keep the store on a volume.'
+        : 'Check the system log, and that the mount allows direct I/O.',
     );
   }
   const by = pageSize <= (findings.limits?.hardwareMax ?? 0) ? 'hardware' : 'software';

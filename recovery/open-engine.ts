@@ -90,7 +90,7 @@ class Opening {
     this.checkSettings(control);
     const dataPath = join(folder, DATA);
     if (volume.list(dataPath) !== 'file') throw corrupt(`The data file ${dataPath} is missing`);
-    const protection = chooseProtection(volume, dataPath, state.pageSize, settings.protection);
+    const protection = chooseProtection(volume, dataPath, state.pageSize, settings);
     const file = this.openFile(DATA, settings.readOnly ? 'read' : dataMode(protection));
     const cache = new Cache(
       new DataFile(file, state.pageSize, state.storeId, () => state.start.lsn),
@@ -124,14 +124,14 @@ class Opening {
       if (!mayCreate) throw notFound();
       this.makeFolder();
     }
-    const lock = volume.lock(join(folder, LOCK), settings.readOnly ? 'shared' : 'exclusive');
+    const lock = volume.lock(join(folder, LOCK), settings.readOnly ? 'shared' : 'exclusive', join(folder, DATA));
     this.taken.push(() => lock.release());
 
     const found = findStore(volume, folder);
     if (found !== undefined) return found;
     if (!mayCreate) throw notFound();
     const pageSize = settings.pageSize ?? PAGE_SIZES[0];
-    const protection = chooseProtection(volume, join(folder, LOCK), pageSize, settings.protection);
+    const protection = chooseProtection(volume, join(folder, LOCK), pageSize, settings);
     createStore(volume, folder, pageSize, settings.encodings, dataMode(protection));
     return findStore(volume, folder) as Control;
   }
@@ -144,7 +144,7 @@ class Opening {
     const probe = join(folder, PROBE);
     volume.open(probe, 'create').close();
     try {
-      chooseProtection(volume, probe, settings.pageSize ?? PAGE_SIZES[0], settings.protection);
+      chooseProtection(volume, probe, settings.pageSize ?? PAGE_SIZES[0], settings);
     } catch (error) {
       for (const path of [probe, ...made.toReversed()]) volume.remove(path);
       throw error;

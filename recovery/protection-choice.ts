@@ -17,16 +17,16 @@ export interface ProtectionChoice {
   reason: string;
 }
 
-/** The device is asked on every open, since a store may have moved to another disk. */
+/** The device is asked on every open, since a store may have moved to another disk. A reader makes no trial write. */
 export function chooseProtection(
   volume: Volume,
   path: string,
   pageSize: number,
-  wanted: ProtectionName | 'auto' | undefined,
+  { protection: wanted, readOnly }: { protection: ProtectionName | 'auto' | undefined; readOnly: boolean },
 ): ProtectionChoice {
   if (wanted === undefined) return { name: 'full-page-writes', reason: 'it is the default' };
   if (wanted !== 'atomic' && wanted !== 'auto') return { name: wanted, reason: 'it was asked for' };
-  const obstacle = atomicObstacle(volume.atomicWrites(path), pageSize);
+  const obstacle = atomicObstacle(volume.atomicWrites(path, readOnly ? undefined : pageSize), pageSize);
   if (obstacle === undefined) return { name: 'atomic', reason: `the device writes ${pageSize} bytes atomically` };
   if (wanted === 'auto') return { name: 'full-page-writes', reason: `atomic writes are not available: ${obstacle}` };
   throw new UntornError(

@@ -19,15 +19,25 @@ export const DOUBLEWRITE = 'doublewrite';
 export const CONTROL_OF_NEW_STORE = 'control.new';
 export const CONTROL_OF_COPY = 'control.incomplete';
 
-/** What a system leaves in a folder that its user thinks of as empty. */
-const CLUTTER = new Set(['lost+found', '.DS_Store', LOCK, PROBE]);
+/** What systems and tools leave in a folder that its user thinks of as empty, in lower case. */
+const CLUTTER = new Set([
+  ...[LOCK, PROBE],
+  ...['.gitkeep', '.keep', '.gitignore', '.hgkeep', '.empty', '.placeholder'],
+  ...['lost+found', '.directory', '.snapshot', '.snapshots', '.zfs', '@eadir'],
+  ...['.ds_store', '.localized', '.fseventsd', '.spotlight-v100', '.temporaryitems', '.trashes', 'icon\r'],
+  ...['thumbs.db', 'ehthumbs.db', 'desktop.ini', '$recycle.bin', 'system volume information'],
+]);
+/** macOS's attribute files on foreign disks, a Linux desktop's bin, and the scratch file of `untorn probe`. */
+const CLUTTER_PREFIXES = ['._', '.Trash-', '.untorn-probe-'];
 
 export function notAStore(folder: string, why: string): UntornError {
   return new UntornError('UNTORN_NOT_A_STORE', `${folder} is not an untorn store: ${why}.`);
 }
 
 export function isVacant(names: string[]): boolean {
-  return names.every((name) => CLUTTER.has(name));
+  return names.every(
+    (name) => CLUTTER.has(name.toLowerCase()) || CLUTTER_PREFIXES.some((start) => name.startsWith(start)),
+  );
 }
 
 /** The store that a data file says it belongs to, if its page 0 is intact. */

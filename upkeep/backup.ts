@@ -25,7 +25,7 @@ const PAGES_PER_STEP = 128;
 const PAGES_PER_SYNC = 8 * PAGES_PER_STEP;
 
 export async function backup(engine: Engine, target: string, task: Task): Promise<void> {
-  const folder = new CopyFolder(engine.volume, target, 'backup');
+  const folder = new CopyFolder(engine.volume, engine.folder, target, 'backup');
   try {
     folder.begin();
     const file = engine.volume.open(join(target, DATA), 'write');

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { invalidArgument } from '../base/error.js';
 import type { Lock, Volume } from '../device/device.js';
-import { makeFolders, namesIn } from '../device/files.js';
+import { isWithin, makeFolders, namesIn } from '../device/files.js';
 import type { ControlState } from '../engine/disk/control.js';
 import { beginStore, finishStore } from '../recovery/create.js';
 import { CONTROL, CONTROL_OF_COPY, DATA, isVacant, LOCK, WAL } from '../recovery/store-folder.js';
@@ -14,16 +14,20 @@ export class CopyFolder {
   private readonly lock: Lock;
   private finished = false;
 
-  /** Takes a new or empty folder. Call `close` afterwards, whatever happens. */
+  /** Takes a new or empty folder outside `source`, the store that is copied. Call `close` afterwards, whatever happens. */
   constructor(
     private readonly volume: Volume,
+    source: string,
     readonly path: string,
     private readonly purpose: 'backup' | 'salvage',
   ) {
     this.scratchPath = join(path, 'scratch');
     this.refuseOccupied();
+    if (isWithin(path, source) || volume.liesWithin?.(path, source)) {
+      throw invalidArgument(`The ${purpose} target ${path} lies inside the store. Name a folder elsewhere.`);
+    }
     this.madeFolders = makeFolders(volume, path);
-    this.lock = volume.lock(join(path, LOCK), 'exclusive');
+    this.lock = volume.lock(join(path, LOCK), 'exclusive', join(source, DATA));
     try {
       // Another process may have filled it before the lock was ours.
       this.refuseOccupied();

@@ -99,7 +99,7 @@ function compile() {
   const real = readdirSync(join(ROOT, 'device/real'), { recursive: true })
     .filter((name) => /\.[jt]s$/.test(name))
     .map((name) => `device/real/${name}`);
-  for (const name of ['base/error.ts', 'device/io-error.ts', 'device/transfer.js', ...real]) {
+  for (const name of ['base/error.ts', 'device/files.ts', 'device/io-error.ts', 'device/transfer.js', ...real]) {
     const compilerOptions = { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ES2022 };
     const { outputText } = ts.transpileModule(readFileSync(join(ROOT, name), 'utf8'), { compilerOptions });
     compiled.set(name.replace(/\.ts$/, '.js'), outputText);

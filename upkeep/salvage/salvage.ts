@@ -5,9 +5,7 @@
  *   2. sort the pages into free, unreadable and those of each tree (census.ts);
  *   3. find the leaves of the catalog, then of each tree (tree.ts), and copy their entries.
  */
-import { sep } from 'node:path';
 import { Scratch } from '../../base/bytes.js';
-import { invalidArgument } from '../../base/error.js';
 import type { Volume } from '../../device/device.js';
 import { PageError } from '../../engine/page/error.js';
 import { isOverflow, keyAt, readKey, valueAt, valueField } from '../../engine/page/node.js';
@@ -38,12 +36,7 @@ export function salvage(
   to: string,
   progress: SalvageProgress = () => {},
 ): Promise<SalvageReport> {
-  return withStoreFiles(volume, from, (files) => {
-    if (to.startsWith(from + sep)) {
-      throw invalidArgument(`The salvage target ${to} lies inside the store. Name a folder elsewhere.`);
-    }
-    return buildStore(volume, to, files.pageSize, (target) => copyStore(files, target, progress));
-  });
+  return withStoreFiles(volume, from, (files) => buildStore(files, to, (target) => copyStore(files, target, progress)));
 }
 
 function copyStore(files: StoreFiles, target: Target, progress: SalvageProgress): SalvageReport {

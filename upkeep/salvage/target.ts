@@ -21,6 +21,7 @@ import { logFolderOf } from '../../recovery/recover.js';
 import { ReplayCache } from '../../recovery/replay-cache.js';
 import { CONTROL_OF_COPY, DATA, WAL } from '../../recovery/store-folder.js';
 import { CopyFolder } from '../copy-folder.js';
+import type { StoreFiles } from '../inspect/store.js';
 
 const CACHE_SIZE = 16 * MIB;
 const CHECKPOINT = { interval: 60_000, maxWalSize: 64 * MIB, stripes: 1 };
@@ -34,8 +35,9 @@ export interface Target {
 }
 
 /** Makes a store in a new or empty folder and has `fill` fill it. A failure removes what was made. */
-export function buildStore<T>(volume: Volume, folder: string, pageSize: PageSize, fill: (target: Target) => T): T {
-  const copy = new CopyFolder(volume, folder, 'salvage');
+export function buildStore<T>(source: StoreFiles, folder: string, fill: (target: Target) => T): T {
+  const { volume, pageSize } = source;
+  const copy = new CopyFolder(volume, source.folder, folder, 'salvage');
   try {
     copy.begin();
     const { result, state } = fillStore(volume, copy, pageSize, fill);

@@ -1,8 +1,11 @@
-import { closeSync, openSync, readFileSync, statfsSync } from 'node:fs';
+import { closeSync, constants, openSync, readFileSync, realpathSync, statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { messageOf } from '../../../base/error.js';
 import type { AtomicWriteLimits, AtomicWriteSupport } from '../../device.js';
 import { linux } from '../system/linux.js';
 import { loadModule } from '../system/native.js';
+import { RealFile } from './file.js';
+import { trialFailure } from './trial-write.js';
 
 // Offsets in `struct statx`.
 const ATTRIBUTES = 8;
@@ -13,6 +16,7 @@ const UNIT_MAX = 172;
 const UNIT_MAX_OPT = 184;
 
 const STATX_ATTR_WRITE_ATOMIC = 0x400000;
+const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 const XFS_MAGIC = 0x58465342;
 
 export interface AdvertisedLimits extends Required<AtomicWriteLimits> {
@@ -36,8 +40,20 @@ export function kernelIsBefore(release: string, major: number, minor: number): b
   return actualMajor < major || (actualMajor === major && actualMinor < minor);
 }
 
-/** Asks about an existing file. Never throws. */
-export function atomicWriteSupport(path: string): AtomicWriteSupport {
+/** Asks about an existing file. overlayfs passes on the limits of what is under it but not the writes: hence the trial. */
+export function atomicWriteSupport(path: string, trialSize?: number): AtomicWriteSupport {
+  const support = advertisedSupport(path);
+  const { limits } = support;
+  if (limits === undefined || trialSize === undefined) return support;
+  if (trialSize < limits.unitMin || trialSize > limits.unitMax) return support;
+  // The scratch file has no name, so not even a crash leaves it behind.
+  const openBeside = (flags: number): number => openSync(dirname(realpathSync.native(path)), flags | O_TMPFILE, 0o600);
+  const failure = trialFailure(() => new RealFile(dirname(path), 'atomic', openBeside), trialSize);
+  if (failure === undefined) return support;
+  return { limits: undefined, reason: `the limits cover a page, but the trial write failed (${failure})` };
+}
+
+function advertisedSupport(path: string): AtomicWriteSupport {
   try {
     return trustedSupport(readAdvertisement(path).limits, kernelRelease());
   } catch (error) {

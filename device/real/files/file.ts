@@ -24,13 +24,14 @@ export class RealFile implements DeviceFile, Descriptor {
   readonly atomic: boolean;
   fd: number;
 
-  constructor(path: string, mode: OpenMode) {
+  /** `open` makes the descriptor, where that takes more than opening the path. */
+  constructor(path: string, mode: OpenMode, open = (flags: number): number => openSync(path, flags)) {
     this.path = path;
     this.atomic = mode === 'atomic';
     try {
       // Where the system calls are missing, fail now and not at the first write.
       if (this.atomic) linux();
-      this.fd = openSync(path, FLAGS[mode]);
+      this.fd = open(FLAGS[mode]);
     } catch (cause) {
       throw ioError(mode === 'create' ? 'create' : 'open', path, cause);
     }

@@ -14,8 +14,13 @@ import {
 } from 'node:fs';
 import { writeFully } from '../../transfer.js';
 import { writeAtomic } from './direct.js';
+import { patiently } from './patience.js';
+import { reach } from './place.js';
 
 /** @import { Operation } from '../../device.js' */
+/** @import { Place } from './place.js' */
+
+/** @typedef {Operation & { place?: Place }} PlacedOperation A `place` says where its path leads. */
 
 /**
  * What is left of an open file when it is sent to another thread.
@@ -24,7 +29,7 @@ import { writeAtomic } from './direct.js';
  */
 
 /**
- * @param {Operation} operation
+ * @param {PlacedOperation} operation
  * @returns {void}
  */
 export function perform(operation) {
@@ -39,10 +44,10 @@ export function perform(operation) {
       ftruncateSync(descriptorOf(operation).fd, operation.size);
       break;
     case 'remove':
-      remove(operation.path);
+      patiently(() => remove(routeOf(operation)));
       break;
     case 'syncFolder':
-      syncFolder(operation.path);
+      syncFolder(routeOf(operation));
       break;
   }
 }
@@ -76,6 +81,14 @@ function descriptorOf(operation) {
 export function write({ fd, atomic }, source, start, length, position) {
   if (atomic) writeAtomic(fd, source, start, length, position);
   else writeFully(length, (done) => writeSync(fd, source, start + done, length - done, position + done));
+}
+
+/**
+ * @param {{ path: string, place?: Place }} operation
+ * @returns {string}
+ */
+function routeOf({ path, place }) {
+  return place === undefined ? path : reach(place);
 }
 
 /** @param {string} path */
