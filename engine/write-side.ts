@@ -79,6 +79,20 @@ export class WriteSide {
     this.pages.settle([...removalBefore(folder, state.start.segment), { kind: 'syncFolder', path: folder.path }]);
   }
 
+  /**
+   * Returns once both control copies have these feature flags. Call it before the commit of the first change that needs
+   * them, so that no release which lacks them ever replays that change. A transaction may be open.
+   */
+  requireFeatures(features: number): void {
+    const { checkpointer, pages } = this;
+    const { state } = checkpointer;
+    if ((features & ~state.features) === 0) return;
+    // A checkpoint's own update of the control file may still be on its way.
+    pages.settle();
+    checkpointer.state = { ...state, features: state.features | features };
+    pages.settle(this.parts.control.updateJob(checkpointer.state));
+  }
+
   /** Ends the outermost transaction. The commit is not durable yet; with `callerWaits` a blocking sync follows. */
   commit(callerWaits = false): void {
     if (this.transaction.commit(callerWaits)) this.checkpointer.afterCommit();
@@ -104,8 +118,8 @@ export class WriteSide {
     const { log, pages, checkpointer, latch, parts } = this;
     yield* log.drain();
     yield* checkpointer.checkpoint();
-    const { storeId, pageSize, stamp } = checkpointer.state;
-    pages.enqueue(parts.control.updateJob(closedState(storeId, pageSize, log.end, stamp)), log.end);
+    const { storeId, pageSize, stamp, features } = checkpointer.state;
+    pages.enqueue(parts.control.updateJob(closedState(storeId, pageSize, log.end, stamp, features)), log.end);
     // Windows removes no file that is open.
     log.close();
     latch.guard(() => pages.enqueue(removalBefore(parts.folder, Number.POSITIVE_INFINITY), 0));

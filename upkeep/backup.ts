@@ -9,6 +9,7 @@ import type { Cache } from '../engine/cache/cache.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Engine } from '../engine/engine.js';
+import { featuresOf } from '../engine/hidden-trees.js';
 import { isFree } from '../engine/page/free-map.js';
 import type { PageSize } from '../engine/page/limits.js';
 import { PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
@@ -107,7 +108,7 @@ class Copy {
     meta.view.setUint32(STORE_ID, data.storeId, true);
     meta.dirty = true;
     await this.flush();
-    return closedState(data.storeId, pageSize as PageSize, end, meta.lsn);
+    return closedState(data.storeId, pageSize as PageSize, end, meta.lsn, featuresOf(this.cache));
   }
 
   private async flush(): Promise<void> {

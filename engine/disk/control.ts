@@ -5,7 +5,7 @@
  *    0  checksum        u32   CRC-32 of bytes 4 to 1024
  *    4  magic           8 B   "untornDB"
  *   12  format version  u32
- *   16  feature flags   u32   none is defined; a store with an unknown one is refused
+ *   16  feature flags   u32   bit 0: it has had deadlines. A store with an unknown one is refused
  *   20  sequence        f64   rises with each copy written
  *   28  store id        u32
  *   32  page size       u32
@@ -47,9 +47,16 @@ export const CONTROL_FILE_SIZE = COPY_SPACING + COPY_SIZE;
 const MAGIC_TEXT = 'untornDB';
 export const FORMAT_VERSION = 1;
 
+export const NO_FEATURES = 0;
+/** A release that knows nothing of deadlines would give out expired entries, and leave deadlines on keys it rewrites. */
+export const DEADLINES_FEATURE = 1;
+const KNOWN_FEATURES = DEADLINES_FEATURE;
+
 export interface ControlState {
   storeId: number;
   pageSize: PageSize;
+  /** A flag is never taken back. */
+  features: number;
   generation: number;
   inUse: boolean;
   protection: ProtectionName;
@@ -60,14 +67,31 @@ export interface ControlState {
 }
 
 /** The state of a store that is wholly in its data file and needs no log. */
-export function closedState(storeId: number, pageSize: PageSize, end: Lsn, stamp: Lsn): ControlState {
+export function closedState(
+  storeId: number,
+  pageSize: PageSize,
+  end: Lsn,
+  stamp: Lsn,
+  features = NO_FEATURES,
+): ControlState {
   const start = { segment: 0, offset: 0, lsn: end };
-  return { storeId, pageSize, generation: 0, inUse: false, protection: 'none', redoPoints: [end], start, stamp };
+  return {
+    storeId,
+    pageSize,
+    features,
+    generation: 0,
+    inUse: false,
+    protection: 'none',
+    redoPoints: [end],
+    start,
+    stamp,
+  };
 }
 
 function encodeCopy(copy: Buffer, state: ControlState, sequence: number): void {
   copy.fill(0).write(MAGIC_TEXT, MAGIC, 'latin1');
   copy.writeUInt32LE(FORMAT_VERSION, VERSION);
+  copy.writeUInt32LE(state.features, FEATURES);
   copy.writeDoubleLE(sequence, SEQUENCE);
   copy.writeUInt32LE(state.storeId, STORE_ID);
   copy.writeUInt32LE(state.pageSize, PAGE_SIZE);
@@ -93,7 +117,10 @@ function isIntact(copy: Buffer): boolean {
 }
 
 function isNewerFormat(copy: Buffer): boolean {
-  return hasMagic(copy) && (copy.readUInt32LE(VERSION) > FORMAT_VERSION || copy.readUInt32LE(FEATURES) !== 0);
+  return (
+    hasMagic(copy) &&
+    (copy.readUInt32LE(VERSION) > FORMAT_VERSION || (copy.readUInt32LE(FEATURES) & ~KNOWN_FEATURES) !== 0)
+  );
 }
 
 function decodeCopy(copy: Buffer): { state: ControlState; sequence: number } | undefined {
@@ -109,6 +136,7 @@ function decodeCopy(copy: Buffer): { state: ControlState; sequence: number } | u
   const state: ControlState = {
     storeId: copy.readUInt32LE(STORE_ID),
     pageSize,
+    features: copy.readUInt32LE(FEATURES),
     generation: copy.readUInt32LE(GENERATION),
     inUse: copy[IN_USE] === 1,
     protection,

@@ -55,7 +55,7 @@ describe.each(['8192-closed', '8192-crashed-doublewrite'])('a store like %s', (n
   it.each([
     ['a later format version', 12, FORMAT_VERSION + 1, true],
     ['a later format version and another checksum', 12, FORMAT_VERSION + 1, false],
-    ['an unknown feature', 16, 1, true],
+    ['an unknown feature', 16, 2, true],
   ])('with %s is refused and left untouched', (_what, offset, value, resealed) => {
     const store = copyOf(FORMAT_VERSION, name);
     const control = readFileSync(join(store, 'control'));

@@ -10,6 +10,7 @@ import { type ControlState, ControlWriter, closedState } from '../../engine/disk
 import { DataFile } from '../../engine/disk/data-file.js';
 import { NoProtection } from '../../engine/disk/protection.js';
 import { RedoPoints } from '../../engine/disk/redo-points.js';
+import { featuresOf } from '../../engine/hidden-trees.js';
 import type { PageSize } from '../../engine/page/limits.js';
 import { Snapshots } from '../../engine/transaction/snapshots.js';
 import { createTree } from '../../engine/tree/catalog.js';
@@ -79,7 +80,8 @@ function fillStore<T>(
       },
     });
     runNow(side.finish());
-    return { result, state: closedState(data.storeId, pageSize, side.log.end, side.checkpointer.state.stamp) };
+    const { stamp } = side.checkpointer.state;
+    return { result, state: closedState(data.storeId, pageSize, side.log.end, stamp, featuresOf(side.cache)) };
   } finally {
     for (const resource of taken.reverse()) resource.close();
   }
