@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { MIB } from '../base/bytes.js';
-import { linux } from './real/system/linux.js';
+import { hint } from './real/system/linux.js';
 
 /** Below this, the hints save less than loading the system calls costs. */
 const WORTH_A_HINT = 8 * MIB;
@@ -25,7 +25,7 @@ export class LargeMemory {
 
   /** Call before the first write. Until then it is only address space. */
   begin(): this {
-    this.hint(() => linux().preferHugePages(this.bytes));
+    if (this.bytes.length >= WORTH_A_HINT) hint((linux) => linux.preferHugePages(this.bytes));
     return this;
   }
 
@@ -36,17 +36,10 @@ export class LargeMemory {
     if (used + ahead <= this.provided || requests >= MOST_REQUESTS || !isMainThread) return;
     const next = this.bytes.subarray(Math.max(used, this.provided), used + 2 * ahead);
     this.provided = used + 2 * ahead;
-    this.hint(() => {
-      linux().provideInBackground(next, () => requests--);
+    if (this.bytes.length < WORTH_A_HINT) return;
+    hint((linux) => {
+      linux.provideInBackground(next, () => requests--);
       requests++;
     });
-  }
-
-  private hint(give: () => void): void {
-    try {
-      if (this.bytes.length >= WORTH_A_HINT) give();
-    } catch {
-      // It is only a hint.
-    }
   }
 }

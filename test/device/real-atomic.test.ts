@@ -98,8 +98,9 @@ describe('atomic writes on XFS', () => {
         const file = volume.open(${JSON.stringify(path)}, 'atomic');
         file.truncate(0);
         await threadReady('data');
-        volume.createQueue('data', () => {}).submit(Array(5000).fill(writing(file, ${PAGE})));
-        while (${condition});
+        const queue = volume.createQueue('data', () => {});
+        queue.submit(Array(5000).fill(writing(file, ${PAGE})));
+        while (${condition}) queue.completed();
         process.exit(0);`);
       expect(result).toEqual(printed(''));
     }

@@ -76,6 +76,12 @@ describe('a queue with its I/O thread running', () => {
 
 describe('a process that uses queues', () => {
   const OPEN = `const file = volume.open(here('file'), 'create');`;
+  const COUNT_SYNCS = `
+    import fs from 'node:fs';
+    import { syncBuiltinESMExports } from 'node:module';
+    let syncs = 0;
+    fs.fdatasyncSync = () => syncs++;
+    syncBuiltinESMExports();`;
   const SUBMIT_TWICE = `${OPEN}
     const queue = volume.createQueue('log', () => {
       if (queue.completed() === 1) setTimeout(() => queue.submit([writing(file, 5, 5)]), 300);
@@ -130,20 +136,58 @@ describe('a process that uses queues', () => {
     expect(installDevice().run(SUBMIT_TWICE, command)).toEqual(printed('10 false'));
   });
 
-  it.for([
-    ['blocked', `console.log(codeOf(() => queue.wait(1))); queue.close();`],
-    ['yielding', ''],
-  ])('fails the queue of a %s caller when the I/O thread dies in a job', ([, wait]) => {
+  const DEATHS = {
+    exits: 'process.exit(1)',
+    'runs out of memory': 'for (const heap = []; ; ) heap.push({ heap: [heap.length] })',
+    'is terminated': 'for (;;);',
+  };
+  const WAITS = { blocked: `console.log(codeOf(() => queue.wait(1))); queue.close();`, yielding: '' };
+
+  it.for(Object.keys(DEATHS).flatMap((death) => Object.keys(WAITS).map((caller) => [caller, death])))(
+    'fails the queue of a %s caller when the I/O thread %s in a job',
+    ([caller, death]) => {
+      const result = installDevice().run(
+        `import { writeFileSync } from 'node:fs';
+        writeFileSync(here('device/real/files/operations.js'), 'export function perform() { ${DEATHS[death]} }');
+        let worker;
+        process.on('worker', (started) => { worker = started; });
+        await threadReady('data');
+        const queue = volume.createQueue('data', () => console.log(codeOf(() => queue.completed())));
+        queue.submit([{ kind: 'syncFolder', path: here('') }]);
+        ${death === 'is terminated' ? 'worker.terminate();' : ''}
+        ${WAITS[caller]}`,
+        [process.execPath, '--max-old-space-size=24'],
+      );
+      expect(result).toEqual(printed('UNTORN_IO'));
+    },
+  );
+
+  it('holds jobs for an I/O thread that is starting, and makes no sync on the event loop', () => {
+    const result = installDevice().run(`${OPEN}
+      const queue = volume.createQueue('data', () => queue.completed() === 2 && console.log(file.size(), syncs));
+      ${COUNT_SYNCS}
+      queue.submit([writing(file, 5), { kind: 'sync', file }]);
+      queue.submit([{ kind: 'truncate', file, size: 3 }]);`);
+    expect(result).toEqual(printed('3 0'));
+  });
+
+  it('runs as many held jobs as a blocked caller waits for, and sends the rest to the thread later', () => {
+    const result = installDevice().run(`${OPEN}
+      const queue = volume.createQueue('data', () => {});
+      ${COUNT_SYNCS}
+      for (const size of [9, 6, 3]) queue.submit([{ kind: 'truncate', file, size }, { kind: 'sync', file }]);
+      queue.wait(2);
+      while (queue.completed() < 3);
+      console.log(file.size(), syncs <= 2);`);
+    expect(result).toEqual(printed('3 true'));
+  });
+
+  it('gives no job to a thread that does not see the same open files', () => {
     const device = installDevice();
-    const dying = 'export function perform() { process.exit(1); }';
-    const result = device.run(`
-      import { writeFileSync } from 'node:fs';
-      writeFileSync(here('device/real/files/operations.js'), ${JSON.stringify(dying)});
-      await threadReady('data');
-      const queue = volume.createQueue('data', () => console.log(codeOf(() => queue.completed())));
-      queue.submit([{ kind: 'syncFolder', path: here('') }]);
-      ${wait}`);
-    expect(result).toEqual(printed('UNTORN_IO'));
+    const worker = join(device.folder, 'device/real/threads/worker.js');
+    const apart = `import { openSync } from 'node:fs'; workerData.witness.fd = openSync(process.execPath);`;
+    writeFileSync(worker, apart + readFileSync(worker, 'utf8'));
+    expect(device.run(SUBMIT_TWICE)).toEqual(printed('10 false'));
   });
 
   it('exits with its own status while jobs are in flight', () => {

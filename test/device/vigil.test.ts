@@ -1,16 +1,16 @@
 import { availableParallelism } from 'node:os';
-import * as timers from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Deferred } from '../../base/deferred.js';
+import * as timers from '../../device/real/system/timers.js';
 import { Vigil } from '../../device/real/threads/vigil.js';
 import { SimulatedQueue } from '../../device/simulated/queue.js';
 import { fresh, padded } from '../library/fixture.js';
 import { threadReady, volume } from '../support/real-device.js';
 
-vi.mock('node:timers', async (original) => {
+vi.mock('../../device/real/system/timers.js', async (original) => {
   const real = await original();
-  return { ...real, setImmediate: vi.fn(real.setImmediate) };
+  return { ...real, immediates: { ...real.immediates, set: vi.fn(real.immediates.set) } };
 });
 
 afterEach(() => vi.restoreAllMocks());
@@ -18,15 +18,15 @@ afterEach(() => vi.restoreAllMocks());
 /** Counts the turns of the event loop that a vigil asks for, by a clock that moves 0.3 ms in each. */
 function watch() {
   let now = 0;
-  vi.spyOn(process, 'uptime').mockImplementation(() => now);
+  vi.spyOn(timers, 'uptime').mockImplementation(() => now);
   const turns = async (count, inEach = () => {}) => {
-    timers.setImmediate.mockClear();
+    timers.immediates.set.mockClear();
     for (let turn = 0; turn < count; turn++) {
       inEach();
       now += 300e-6;
       await nextTurn();
     }
-    return timers.setImmediate.mock.calls.length;
+    return timers.immediates.set.mock.calls.length;
   };
   return { vigil: new Vigil(), turns };
 }
@@ -72,9 +72,9 @@ describe('a vigil', () => {
     const { promise, resolve } = new Deferred();
     const queue = volume.createQueue('log', resolve);
     onTestFinished(() => queue.close());
-    timers.setImmediate.mockClear();
+    timers.immediates.set.mockClear();
     queue.submit([], urgent);
-    expect(timers.setImmediate).toHaveBeenCalledTimes(urgent ? 1 : 0);
+    expect(timers.immediates.set).toHaveBeenCalledTimes(urgent ? 1 : 0);
     await promise;
     expect(await turns(2)).toBe(0);
   });

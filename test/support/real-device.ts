@@ -17,7 +17,7 @@ import ts from 'typescript';
 import { onTestFinished, type TestContext } from 'vitest';
 import type { DeviceFile, Lane } from '../../device/device.js';
 import { fileSystem } from '../../device/real/file-system.js';
-import { ioThread } from '../../device/real/threads/io-thread.js';
+import { ioThread } from '../../device/real/threads/lanes.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const compiled = new Map<string, string>();
@@ -25,7 +25,7 @@ const compiled = new Map<string, string>();
 /** What every script starts with. `threadReady` waits for a lane's I/O thread, which it starts. */
 const PRELUDE = `
   import { fileSystem } from './device/real/file-system.js';
-  import { ioThread } from './device/real/threads/io-thread.js';
+  import { ioThread } from './device/real/threads/lanes.js';
   const volume = fileSystem.connect();
   const here = (name) => import.meta.dirname + '/' + name;
   const codeOf = (action) => { try { action(); return 'ok'; } catch (error) { return error.code; } };

@@ -1,6 +1,7 @@
 // The Linux system calls that Node does not offer. They are made by number, since musl and older versions of glibc
 // have no wrappers for them.
 
+import { isMainThread } from 'node:worker_threads';
 import { loadKoffi, systemError } from './native.js';
 
 const GENERIC_CALLS = { fadvise: 223, madvise: 233, pwritev2: 287, statx: 291 };
@@ -32,8 +33,10 @@ const STATX_WRITE_ATOMIC = 0x10000;
  * @property {(fd: number, position: number, length: number) => void} willNeed
  */
 
-/** @type {Linux | Error | undefined} */
+/** @type {Linux | undefined} */
 let bound;
+/** @type {unknown} */
+let refusal;
 
 /**
  * Throws, with the reason, where the calls cannot be made.
@@ -41,13 +44,29 @@ let bound;
  * @returns {Linux}
  */
 export function linux() {
+  if (refusal !== undefined) throw refusal;
   try {
     bound ??= bind();
+    return bound;
   } catch (error) {
-    bound = /** @type {Error} */ (error);
+    refusal = error;
+    throw error;
   }
-  if (bound instanceof Error) throw bound;
-  return bound;
+}
+
+/**
+ * Gives the kernel a hint, where that can be done. Never throws. A worker thread loads nothing for it, because koffi
+ * aborts the process if the thread is terminated meanwhile.
+ *
+ * @param {(calls: Linux) => void} give
+ * @returns {void}
+ */
+export function hint(give) {
+  try {
+    if (isMainThread || bound !== undefined) give(linux());
+  } catch {
+    // It is only a hint.
+  }
 }
 
 /** @returns {Linux} */

@@ -4,12 +4,36 @@ import { createRequire } from 'node:module';
 
 /** @typedef {typeof import('koffi')} Koffi */
 
+/** @type {string | undefined} */
+let borrowedHome;
+
 /**
+ * The file from which packages are looked for. A bundle in CommonJS has no `import.meta`.
+ *
+ * @returns {string}
+ */
+export function home() {
+  return borrowedHome ?? import.meta.url ?? __filename;
+}
+
+/**
+ * For an I/O thread, whose code is in no file.
+ *
+ * @param {string} file
+ * @returns {void}
+ */
+export function borrowHome(file) {
+  borrowedHome = file;
+}
+
+/**
+ * No bundler sees the name, so none tries to take in an addon.
+ *
  * @param {string} name A package or a module of Node's.
  * @returns {unknown}
  */
 export function loadModule(name) {
-  return createRequire(import.meta.url)(name);
+  return process.getBuiltinModule(name) ?? createRequire(home())(name);
 }
 
 /** @returns {Koffi} */

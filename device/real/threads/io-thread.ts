@@ -1,42 +1,39 @@
+import { closeSync } from 'node:fs';
 import type { MessagePort, Worker } from 'node:worker_threads';
-import type { Lane } from '../../device.js';
+import { messageOf } from '../../../base/error.js';
+import type { Lane, Operation } from '../../device.js';
 import { isAtomicWrite } from '../files/operations.js';
+import { systemClock } from '../system/clock.js';
 import { loadModule } from '../system/native.js';
+import { launch } from './launch.js';
 import {
+  APART,
   createState,
   type Failure,
-  KOFFI_LOADED,
+  KOFFI_PHASE,
   LOAD_KOFFI,
   NOTICE_SENT,
   PHASE,
   READY,
   type Request,
   SENT,
+  STARTING,
   STOPPED,
-  type ThreadData,
 } from './protocol.js';
 import { Vigil } from './vigil.js';
 
-type WorkerThreads = typeof import('node:worker_threads');
-
 /** A queue, as its I/O thread sees it. */
 export interface Client {
-  /** Some job has ended, perhaps one of this client's, or the thread has stopped. */
+  /** Some job has ended, perhaps one of this client's, or the thread has started or stopped. */
   onNotice(): void;
   onFailure(failure: Failure): void;
 }
 
-/** How long an exit waits for koffi to load, in milliseconds. */
-const LOAD_PATIENCE = 5000;
+/** Whether a thread can take a job. */
+export type Readiness = 'now' | 'soon' | 'no';
 
-const threads = new Map<Lane, IoThread>();
-
-/** The calling thread's I/O thread for a lane. All its queues share it, and the first call starts it. */
-export function ioThread(lane: Lane): IoThread {
-  const thread = threads.get(lane) ?? new IoThread(lane);
-  threads.set(lane, thread);
-  return thread;
-}
+/** How long jobs wait for a thread to start, and an exit for koffi to load, in milliseconds. */
+const PATIENCE = 5000;
 
 /** The calling side of `worker.js`. It keeps the process alive only while some client awaits a notice. */
 export class IoThread {
@@ -44,15 +41,19 @@ export class IoThread {
   readonly #clients = new Map<number, Client>();
   #worker: Worker | undefined;
   #failures: MessagePort | undefined;
+  /** What posting to that port returned while the thread had the other end. */
+  #signOfLife: unknown;
+  #witness: number | undefined;
   #vigil: Vigil | undefined;
   #koffiRequested = false;
+  #overdue = false;
+  #causeOfEnd: string | undefined;
 
   constructor(lane: Lane) {
     try {
       this.#start(lane);
-    } catch {
-      // A bundler or the permission model is in the way. Queues then do their own work.
-      Atomics.store(this.#state, PHASE, STOPPED);
+    } catch (error) {
+      this.#onStopped(`could not be started: ${messageOf(error)}`);
     }
   }
 
@@ -60,28 +61,63 @@ export class IoThread {
     return Atomics.load(this.#state, PHASE) === READY;
   }
 
+  /** Why it does not take every job, as a phrase that completes "an I/O thread". */
+  get hindrance(): string | undefined {
+    const phase = Atomics.load(this.#state, PHASE);
+    if (phase === STARTING) return 'is still starting';
+    if (phase === APART) return "cannot use this thread's open files in this runtime";
+    if (phase === STOPPED) return this.#causeOfEnd ?? 'has stopped';
+    return Atomics.load(this.#state, KOFFI_PHASE) === STOPPED ? 'could not load koffi for atomic writes' : undefined;
+  }
+
+  readinessFor(job: readonly Operation[]): Readiness {
+    const phase = Atomics.load(this.#state, PHASE);
+    if (phase !== READY) return phase === STARTING && !this.#overdue ? 'soon' : 'no';
+    if (!job.some(isAtomicWrite)) return 'now';
+    if (!this.#koffiRequested) this.#requestKoffi();
+    const koffi = Atomics.load(this.#state, KOFFI_PHASE);
+    if (koffi === READY) return 'now';
+    return koffi === STARTING ? 'soon' : 'no';
+  }
+
   send(client: Client, request: Request, urgent: boolean): void {
-    const [queueId, , job] = request;
-    if (!this.#koffiRequested && job.some(isAtomicWrite)) this.#requestKoffi();
     this.#post(request);
-    if (this.#clients.size === 0) this.#worker?.ref();
-    this.#clients.set(queueId, client);
+    this.enlist(request[0], client);
     if (urgent) this.#vigil?.begin();
   }
 
-  /** That queue needs no more notices. */
+  /** That queue gets notices until it is dismissed. */
+  enlist(queueId: number, client: Client): void {
+    if (this.#clients.size === 0) this.#worker?.ref();
+    this.#clients.set(queueId, client);
+  }
+
   dismiss(queueId: number): void {
     if (this.#clients.delete(queueId) && this.#clients.size === 0) this.#worker?.unref();
   }
 
   /** Hands every reported failure to its client, without the event loop. */
   deliverFailures(): void {
-    const { receiveMessageOnPort } = loadModule('node:worker_threads') as WorkerThreads;
+    const { receiveMessageOnPort } = loadModule('node:worker_threads') as typeof import('node:worker_threads');
     while (this.#failures !== undefined) {
       const failure: Failure | undefined = receiveMessageOnPort(this.#failures)?.message;
       if (failure === undefined) return;
       this.#clients.get(failure.queueId)?.onFailure(failure);
     }
+  }
+
+  /**
+   * Finds out, without the event loop, whether the thread has died with no last word, as when its heap is full.
+   * Its ports are closed once it runs no more code, and in Node posting tells whether anyone is at the other end.
+   */
+  checkPulse(): void {
+    if (this.#failures?.postMessage(0) !== this.#signOfLife) this.#markStopped();
+  }
+
+  /** No job may be outstanding. */
+  end(): void {
+    this.#markStopped();
+    this.#worker?.terminate();
   }
 
   #post(message: Request | typeof LOAD_KOFFI): void {
@@ -90,50 +126,63 @@ export class IoThread {
   }
 
   #start(lane: Lane): void {
-    const { MessageChannel, Worker } = loadModule('node:worker_threads') as WorkerThreads;
-    const { availableParallelism } = loadModule('node:os') as typeof import('node:os');
-    // With one processor, a thread that stays awake only holds up the other.
-    const lingers = lane === 'log' && availableParallelism() > 1;
-    const { port1, port2 } = new MessageChannel();
-    const worker = new Worker(new URL('./worker.js', import.meta.url), {
-      name: `untorn ${lane}`,
-      workerData: { state: this.#state, failures: port2, lingers } satisfies ThreadData,
-      transferList: [port2],
-      // None of the program's loaders or preloads, and no way to its terminal.
-      execArgv: [],
-      env: {},
-      stdout: true,
-      stderr: true,
-      // Shared memory is freed only when both threads have collected it; a small nursery makes this one do so often.
-      resourceLimits: { maxYoungGenerationSizeMb: 1 },
-    });
+    const { worker, failures, lingers, witness } = launch(lane, this.#state);
     worker.on('message', () => this.#notifyClients());
-    worker.on('error', () => this.#onStopped());
-    worker.on('exit', () => this.#onStopped());
+    worker.on('error', (error) => {
+      this.#causeOfEnd = `failed: ${messageOf(error)}`;
+    });
+    worker.on('exit', () => this.#onStopped(this.#causeOfEnd));
     worker.unref();
     this.#worker = worker;
-    this.#failures = port1;
+    this.#failures = failures;
+    this.#witness = witness;
+    this.#signOfLife = failures.postMessage(0);
     if (lingers) this.#vigil = new Vigil();
+    systemClock.setTimer(PATIENCE, false, () => {
+      this.#overdue = true;
+      this.#notifyClients();
+    });
   }
 
   /** Koffi aborts the process if its thread is stopped while it loads, so an exit waits for that one moment to pass. */
   #requestKoffi(): void {
     this.#koffiRequested = true;
     this.#post(LOAD_KOFFI);
-    process.once('exit', () => {
-      if (this.ready) Atomics.wait(this.#state, KOFFI_LOADED, 0, LOAD_PATIENCE);
-    });
+    const awaitKoffi = (): void => {
+      if (this.ready) Atomics.wait(this.#state, KOFFI_PHASE, STARTING, PATIENCE);
+    };
+    process.once('exit', awaitKoffi);
+    this.#worker?.once('exit', () => process.off('exit', awaitKoffi));
   }
 
-  #onStopped(): void {
-    Atomics.store(this.#state, PHASE, STOPPED);
+  #markStopped(): void {
+    if (Atomics.load(this.#state, PHASE) !== APART) Atomics.store(this.#state, PHASE, STOPPED);
+  }
+
+  #onStopped(cause: string | undefined): void {
+    this.#causeOfEnd = cause;
+    this.#markStopped();
     this.#notifyClients();
   }
 
   #notifyClients(): void {
     Atomics.store(this.#state, NOTICE_SENT, 0);
     this.#vigil?.end();
-    // A tick each, so that one store's callback cannot, by throwing, cost another store its notice.
-    for (const client of this.#clients.values()) process.nextTick(() => client.onNotice());
+    if (this.#witness !== undefined && Atomics.load(this.#state, PHASE) !== STARTING) {
+      closeSync(this.#witness);
+      this.#witness = undefined;
+    }
+    for (const client of [...this.#clients.values()]) notify(client);
+  }
+}
+
+/** One store's callback must not, by throwing, cost another store its notice. */
+function notify(client: Client): void {
+  try {
+    client.onNotice();
+  } catch (error) {
+    systemClock.setTimer(0, true, () => {
+      throw error;
+    });
   }
 }

@@ -1,8 +1,9 @@
-import { setImmediate } from 'node:timers';
 import { UntornError } from '../../../base/error.js';
 import type { Lane, Operation, Queue, Ticket } from '../../device.js';
 import { operationError, performHere } from '../files/operation-error.js';
-import { type Client, type IoThread, ioThread } from './io-thread.js';
+import { immediates } from '../system/timers.js';
+import type { Client, IoThread } from './io-thread.js';
+import { claimThread, releaseThread } from './lanes.js';
 import { createState, FAILED, type Failure, OUTSTANDING } from './protocol.js';
 
 /** How often a blocked caller checks that the I/O thread still lives, in milliseconds. */
@@ -10,12 +11,17 @@ const LIVENESS_INTERVAL = 100;
 
 let queuesCreated = 0;
 
-/** Sends jobs to its lane's I/O thread. While that is starting, or if there can be none, it runs them itself. */
+/**
+ * Sends jobs to its lane's I/O thread, and holds them while that is starting. It runs them itself only if there can
+ * be no thread, or for a caller that would block anyway.
+ */
 export class RealQueue implements Queue, Client {
   readonly #id = ++queuesCreated;
   readonly #state = createState();
   readonly #lane: Lane;
   readonly #onProgress: () => void;
+  /** The newest jobs, which have been neither sent nor run. */
+  readonly #held: (readonly Operation[])[] = [];
   #thread: IoThread | undefined;
   #submitted: Ticket = 0;
   #announced: Ticket = 0;
@@ -29,15 +35,15 @@ export class RealQueue implements Queue, Client {
   }
 
   submit(job: readonly Operation[], urgent = false): Ticket {
-    this.#thread ??= ioThread(this.#lane);
-    const { ready } = this.#thread;
-    if (ready) {
-      this.completed();
+    this.completed();
+    this.#thread ??= claimThread(this.#lane);
+    if (this.#held.length === 0 && this.#thread.readinessFor(job) === 'now') {
       this.#send(this.#thread, job, urgent);
+      if (this.#failure !== undefined) throw this.#failure;
     } else {
-      this.wait(this.#submitted);
-      this.#runHere(job);
-      this.#scheduleNotice();
+      this.#held.push(job);
+      this.#thread.enlist(this.#id, this);
+      this.#passOn(this.#thread);
     }
     return ++this.#submitted;
   }
@@ -60,8 +66,12 @@ export class RealQueue implements Queue, Client {
   }
 
   close(): void {
+    if (this.#closed) return;
     this.#blockUntil(this.#submitted);
-    this.#thread?.dismiss(this.#id);
+    if (this.#thread !== undefined) {
+      this.#thread.dismiss(this.#id);
+      releaseThread();
+    }
     this.#closed = true;
     this.#failure ??= new UntornError('UNTORN_IO', `The ${this.#lane} queue is closed. Open the store again.`);
   }
@@ -87,7 +97,6 @@ export class RealQueue implements Queue, Client {
     } catch (cause) {
       Atomics.sub(this.#state, OUTSTANDING, 1);
       this.#failure = new UntornError('UNTORN_IO', 'Could not reach the I/O thread. Open the store again.', cause);
-      throw this.#failure;
     }
   }
 
@@ -102,16 +111,38 @@ export class RealQueue implements Queue, Client {
   #scheduleNotice(): void {
     if (this.#noticeScheduled) return;
     this.#noticeScheduled = true;
-    setImmediate(() => {
+    immediates.set(() => {
       this.#noticeScheduled = false;
       this.onNotice();
     });
+  }
+
+  /** Sends or runs the held jobs, up to the first that is worth holding on to. */
+  #passOn(thread: IoThread): void {
+    while (this.#held.length > 0) {
+      const readiness = thread.readinessFor(this.#held[0]);
+      if (readiness === 'soon') return;
+      if (readiness === 'now' && this.#failure === undefined) this.#send(thread, this.#held.splice(0, 1)[0], false);
+      else this.#runOldestHeld(thread);
+    }
+  }
+
+  #runOldestHeld(thread: IoThread): void {
+    this.#blockUntilSentAre(thread, 0);
+    const [job] = this.#held.splice(0, 1);
+    if (this.#failure === undefined) this.#runHere(job);
+    this.#scheduleNotice();
   }
 
   /** Latches any failure, and returns the number of jobs that have yet to end. */
   #poll(): number {
     const thread = this.#thread;
     if (thread === undefined) return 0;
+    this.#passOn(thread);
+    return this.#pollSent(thread) + this.#held.length;
+  }
+
+  #pollSent(thread: IoThread): number {
     // Read in the reverse of the order of writing, so that a failed job is never seen as merely ended.
     const { ready } = thread;
     const outstanding = Atomics.load(this.#state, OUTSTANDING);
@@ -122,8 +153,17 @@ export class RealQueue implements Queue, Client {
   }
 
   #blockUntil(ticket: Ticket): void {
-    for (let left = this.#poll(); left > 0 && this.#submitted - left < ticket; left = this.#poll()) {
-      Atomics.wait(this.#state, OUTSTANDING, left, LIVENESS_INTERVAL);
+    const thread = this.#thread;
+    if (thread === undefined) return;
+    const later = Math.max(0, this.#submitted - ticket);
+    while (this.#held.length > later) this.#runOldestHeld(thread);
+    this.#blockUntilSentAre(thread, later - this.#held.length);
+  }
+
+  /** Until at most so many of the jobs that were sent have yet to end. */
+  #blockUntilSentAre(thread: IoThread, most: number): void {
+    for (let left = this.#pollSent(thread); left > most; left = this.#pollSent(thread)) {
+      if (Atomics.wait(this.#state, OUTSTANDING, left, LIVENESS_INTERVAL) === 'timed-out') thread.checkPulse();
     }
   }
 }

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers';
+import { immediates, uptime } from '../system/timers.js';
 import { Backoff } from './backoff.js';
 
 const LONGEST_SECONDS = 1e-3;
@@ -14,7 +14,7 @@ export class Vigil {
 
   begin(): void {
     if (this.#until !== undefined || !this.#backoff.allows()) return;
-    this.#until = process.uptime() + LONGEST_SECONDS;
+    this.#until = uptime() + LONGEST_SECONDS;
     if (!this.#turning) this.#turn();
   }
 
@@ -24,11 +24,11 @@ export class Vigil {
   }
 
   readonly #turn = (): void => {
-    if (this.#until !== undefined && process.uptime() >= this.#until) {
+    if (this.#until !== undefined && uptime() >= this.#until) {
       this.#backoff.wasted();
       this.#until = undefined;
     }
     this.#turning = this.#until !== undefined;
-    if (this.#turning) setImmediate(this.#turn);
+    if (this.#turning) immediates.set(this.#turn);
   };
 }

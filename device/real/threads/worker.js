@@ -3,12 +3,24 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { perform } from '../files/operations.js';
 import { linux } from '../system/linux.js';
+import { borrowHome } from '../system/native.js';
 import { Linger } from './linger.js';
-import { FAILED, KOFFI_LOADED, LOAD_KOFFI, NOTICE_SENT, OUTSTANDING, PHASE, READY, STOPPED } from './protocol.js';
+import {
+  APART,
+  FAILED,
+  identityOf,
+  KOFFI_PHASE,
+  LOAD_KOFFI,
+  NOTICE_SENT,
+  OUTSTANDING,
+  PHASE,
+  READY,
+  STOPPED,
+} from './protocol.js';
 
 /** @import { Failure, Request, ThreadData } from './protocol.js' */
 
-const { state, failures, lingers } = /** @type {ThreadData} */ (workerData);
+const { state, failures, lingers, home, witness } = /** @type {ThreadData} */ (workerData);
 const linger = lingers ? new Linger() : undefined;
 let received = 0;
 
@@ -29,25 +41,54 @@ function runJob([queueId, queueState, job]) {
   }
   Atomics.sub(queueState, OUTSTANDING, 1);
   Atomics.notify(queueState, OUTSTANDING);
-  // One notice at a time, or they would pile up behind a caller that never yields.
+  sendNotice();
+}
+
+/** One notice at a time, or they would pile up behind a caller that never yields. */
+function sendNotice() {
   if (Atomics.exchange(state, NOTICE_SENT, 1) === 0) parentPort?.postMessage(0);
 }
 
-function loadKoffi() {
-  try {
-    linux();
-  } catch {
-    // The write that needs it fails, and says why.
-  }
-  Atomics.store(state, KOFFI_LOADED, 1);
-  Atomics.notify(state, KOFFI_LOADED);
+/**
+ * @param {number} slot
+ * @param {number} phase
+ */
+function announce(slot, phase) {
+  Atomics.store(state, slot, phase);
+  Atomics.notify(state, slot);
+  sendNotice();
 }
 
-process.on('exit', () => Atomics.store(state, PHASE, STOPPED));
-parentPort?.on('message', (message) => {
-  received = (received + 1) | 0;
-  if (message === LOAD_KOFFI) loadKoffi();
-  else runJob(message);
-  linger?.afterJob(state, received);
-});
-Atomics.store(state, PHASE, READY);
+/** @returns {number} The phase that koffi is then in. */
+function loadKoffi() {
+  try {
+    borrowHome(home);
+    linux();
+    return READY;
+  } catch {
+    return STOPPED;
+  }
+}
+
+function seesWitness() {
+  try {
+    return identityOf(witness.fd) === witness.identity;
+  } catch {
+    return false;
+  }
+}
+
+if (seesWitness()) {
+  process.on('exit', () => Atomics.store(state, PHASE, STOPPED));
+  // What comes this way only asks whether the port is still open.
+  failures.on('message', () => {});
+  parentPort?.on('message', (message) => {
+    received = (received + 1) | 0;
+    if (message === LOAD_KOFFI) announce(KOFFI_PHASE, loadKoffi());
+    else runJob(message);
+    linger?.afterJob(state, received);
+  });
+  announce(PHASE, READY);
+} else {
+  announce(PHASE, APART);
+}

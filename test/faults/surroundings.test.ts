@@ -1,0 +1,46 @@
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { printed, scratchFolder } from '../support/real-device.js';
+import { childProcesses } from './child-process.js';
+
+const { run } = childProcesses();
+const store = () => join(scratchFolder(), 'store');
+
+const WORK = `
+  const db = open(folder);
+  for (let i = 0; i < 300; i++) await db.put(key(i), 'v'.repeat(20000));
+  await db.checkpoint();
+  await db.close();
+  const relaxed = open(folder, { durability: 'relaxed' });
+  await relaxed.put('last', 1);
+  process.on('exit', () => say(relaxed.count() + ' ' + relaxed.stats().wal.syncs));`;
+
+describe('with fake timers, promises settle and a relaxed commit is synced', () => {
+  const FAKE = `
+    const timers = process.getBuiltinModule('node:timers');
+    for (const name of ['setTimeout', 'clearTimeout', 'setImmediate', 'clearImmediate']) {
+      timers[name] = globalThis[name] = () => ({ unref() {} });
+    }
+    process.nextTick = globalThis.queueMicrotask = () => {};
+    process.uptime = performance.now = Date.now = () => 0;
+    process.hrtime = Object.assign(() => [0, 0], { bigint: () => 0n });
+    process.getBuiltinModule('node:module').syncBuiltinESMExports();`;
+
+  it('put in place after the import', () => {
+    expect(run(FAKE + WORK, store())).toEqual(printed('301 1'));
+  });
+
+  it('put in place before the import', () => {
+    const preload = `NODE_OPTIONS=--import=data:text/javascript,${encodeURIComponent(FAKE)}`;
+    expect(run(WORK, store(), ['env', preload])).toEqual(printed('301 1'));
+  });
+});
+
+it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-v 1200000', '-d 200000'])(
+  'a store works under ulimit %s',
+  (limit, context) => {
+    const limited = ['sh', '-c', `ulimit ${limit} && exec "$@"`, 'sh'];
+    context.skip(run('', store(), limited).status !== 0, 'this Node does not start under that limit');
+    expect(run(WORK, store(), limited)).toEqual(printed('301 1'));
+  },
+);
