@@ -16,26 +16,27 @@ function isBuilt(name: string) {
   }
 }
 
-describe.for([
-  ['fs-ext', 'koffi'],
-  ['koffi', 'fs-ext'],
-  ['koffi', 'koffi'],
-])('a lock held through %s, tried through %s', ([holder, rival]) => {
-  it('excludes another process until its owner is killed', async (context) => {
-    context.skip(!isBuilt(holder) || !isBuilt(rival), 'fs-ext is not built');
+/** The packages that leave each way as the first that works. */
+const WAYS = { 'fs-ext': ['fs-ext'], koffi: ['koffi'], 'no addon': [] };
+
+describe.for(Object.keys(WAYS))('a lock held through %s', (holder) => {
+  it.for(['exclusive', 'shared'])('is %s for every way, until its owner is killed', async (mode, context) => {
+    context.skip(!WAYS[holder].every(isBuilt), `${holder} is not built`);
+    context.skip(process.platform === 'win32' && mode === 'shared', 'on Windows readers share only through addons');
     const path = JSON.stringify(join(scratchFolder(), 'lock'));
-    const owner = installDevice([holder]).start(`
-      volume.lock(${path}, 'exclusive');
-      console.log('held');
+    const owner = installDevice(WAYS[holder]).start(`
+      console.log(volume.lock(${path}, '${mode}').means.name);
       process.stdin.resume();`);
-    await once(owner.stdout, 'data');
-    const other = installDevice([rival]);
+    const [way] = await once(owner.stdout, 'data');
+    expect(String(way)).toMatch(WAYS[holder][0] ?? /flock command|open flag/);
+    const rivals = Object.values(WAYS).map((packages) => installDevice(packages));
     const tryBoth = `console.log(['shared', 'exclusive'].map((mode) => codeOf(() => volume.lock(${path}, mode).release())).join())`;
 
-    expect(other.run(tryBoth)).toEqual(printed('UNTORN_LOCKED,UNTORN_LOCKED'));
+    const whileHeld = mode === 'shared' ? 'ok,UNTORN_LOCKED' : 'UNTORN_LOCKED,UNTORN_LOCKED';
+    for (const rival of rivals) expect(rival.run(tryBoth)).toEqual(printed(whileHeld));
     owner.kill('SIGKILL');
     await once(owner, 'exit');
-    expect(other.run(tryBoth)).toEqual(printed('ok,ok'));
+    expect(installDevice(WAYS[holder]).run(tryBoth)).toEqual(printed('ok,ok'));
   });
 });
 
@@ -101,10 +102,33 @@ describe('the lock', () => {
     expect(result).toEqual(printed(Array(3).fill('ok ok UNTORN_LOCKED').join('\n')));
   });
 
-  it('is refused, with the remedy, when neither native module is there', () => {
+  it('is taken in a worker thread without loading an addon, which could abort the process', () => {
+    const device = installDevice();
+    device.write(
+      `import { createRequire } from 'node:module';
+      volume.lock(here('lock'), 'exclusive');
+      console.log(Object.keys(createRequire(import.meta.url).cache).length);`,
+      'holder.js',
+    );
+    expect(device.run(`import { Worker } from 'node:worker_threads'; new Worker(here('holder.js'));`)).toEqual(
+      printed('0'),
+    );
+  });
+
+  it.for([
+    ['is missing', `fs.existsSync = () => false`, 'it is not installed'],
+    ['locks nothing', `children.spawnSync = () => ({ status: 0, stderr: '' })`, 'it let a second owner in'],
+    ['fails', `children.spawnSync = () => ({ status: 1, stderr: 'flock: No locks available' })`, 'flock: No locks'],
+  ])('is refused by name when there is no addon and the flock command %s', ([, sabotage, reason], context) => {
+    context.skip(process.platform !== 'linux', 'other systems need no command');
     const { stdout } = installDevice([]).run(`
+      import children from 'node:child_process';
+      import fs from 'node:fs';
+      import { syncBuiltinESMExports } from 'node:module';
+      ${sabotage};
+      syncBuiltinESMExports();
       try { volume.lock(here('lock'), 'exclusive'); } catch (error) { console.log(error.code, error.message); }`);
-    expect(stdout).toMatch(/^UNTORN_IO .*neither koffi nor fs-ext.*Reinstall/);
+    expect(stdout).toMatch(new RegExp(`^UNTORN_IO .*koffi: it is not installed.*flock command: ${reason}.*Install`));
   });
 
   it('serves readers on a read-only file system, with or without a lock file', (context) => {

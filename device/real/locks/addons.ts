@@ -1,13 +1,7 @@
 import { isMainThread } from 'node:worker_threads';
 import { systemCode } from '../../io-error.js';
 import { loadKoffi, loadModule, systemError } from '../system/native.js';
-
-/** The system's lock on an open file. Every way of reaching it takes the same lock, so they exclude each other. */
-export interface Flock {
-  /** Returns false if the lock is held through another open of the file, in this process or any other. */
-  tryLock(fd: number, exclusive: boolean): boolean;
-  unlock(fd: number): void;
-}
+import type { Locker } from './locker.js';
 
 const LOCK_SH = 1;
 const LOCK_EX = 2;
@@ -19,26 +13,19 @@ const LOCKFILE_EXCLUSIVE_LOCK = 2;
 const ERROR_LOCK_VIOLATION = 33;
 const OVERLAPPED_SIZE = 32;
 
-let loaded: Flock | undefined;
-
-/** Throws if neither native module can be loaded. */
-export function systemFlock(): Flock {
-  loaded ??= throughFsExt() ?? (process.platform === 'win32' ? throughKernel32() : throughLibc());
-  return loaded;
+/** The quicker addon to load, but it needs a compiler. */
+export function throughFsExt(): Locker {
+  // It is written against V8 itself, and aborts the process in a second thread or in another runtime.
+  if (!isMainThread || process.versions.bun || process.versions.deno) throw new Error("it needs Node's main thread");
+  const { flockSync } = loadModule('fs-ext') as { flockSync(fd: number, operation: number): void };
+  return fromFlockCall(flockSync);
 }
 
-/** The quicker to load, but it needs a compiler, and it aborts the process when a second thread loads it. */
-function throughFsExt(): Flock | undefined {
-  if (!isMainThread) return undefined;
-  try {
-    const { flockSync } = loadModule('fs-ext') as { flockSync(fd: number, operation: number): void };
-    return fromFlockCall(flockSync);
-  } catch {
-    return undefined;
-  }
+export function throughKoffi(): Locker {
+  return process.platform === 'win32' ? throughKernel32() : throughLibc();
 }
 
-function throughLibc(): Flock {
+function throughLibc(): Locker {
   const koffi = loadKoffi();
   // The program's own symbols include its C library's, whether that is glibc, musl or libSystem.
   const flock = koffi.load(null).func('int flock(int fd, int operation)');
@@ -47,7 +34,7 @@ function throughLibc(): Flock {
   });
 }
 
-function fromFlockCall(flock: (fd: number, operation: number) => void): Flock {
+function fromFlockCall(flock: (fd: number, operation: number) => void): Locker {
   return {
     tryLock(fd, exclusive) {
       try {
@@ -63,7 +50,7 @@ function fromFlockCall(flock: (fd: number, operation: number) => void): Flock {
 }
 
 /** Locks the file's first byte, which lies in the range that fs-ext locks. */
-function throughKernel32(): Flock {
+function throughKernel32(): Locker {
   const koffi = loadKoffi();
   // Descriptors belong to Node's own C runtime, so only Node can turn one into a handle.
   const handleOf = koffi.load(null).func('intptr_t uv_get_osfhandle(int fd)');
