@@ -5,7 +5,18 @@ import { folderPath } from './arguments.js';
 import { agreedEncodings, encodingsOf } from './encodings/encodings.js';
 import { parseOpenOptions } from './options.js';
 import { StoreHandle } from './store.js';
-import type { KeyEncoding, KeyOf, OpenOptions, OrderedKey, Store, Untyped, ValueEncoding, ValueOf } from './types.js';
+import type {
+  KeyEncoding,
+  KeyOf,
+  OpenOptions,
+  OrderedKey,
+  ReadAs,
+  Store,
+  TupleStore,
+  Untyped,
+  ValueEncoding,
+  ValueOf,
+} from './types.js';
 
 /**
  * Opens the store in a folder: makes it if it is missing, locks it, and recovers it if it was not closed.
@@ -21,11 +32,16 @@ import type { KeyEncoding, KeyOf, OpenOptions, OrderedKey, Store, Untyped, Value
 export function open<V = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
   directory: string | URL,
   options?: OpenOptions<KE, VE>,
-): Store<KeyOf<KE>, ValueOf<VE, V>>;
+): Store<KeyOf<KE>, ValueOf<VE, V>, ReadAs<KE, KeyOf<KE>>, ReadAs<VE, ValueOf<VE, V>>>;
 /** Opens a store whose keys are numbers, strings and tuples of them. */
 export function open<V>(directory: string | URL, options: OpenOptions<'ordered'>): Store<OrderedKey, V>;
+/** The same, with the keys' own type, such as `[string, number]`. */
+export function open<V, K extends OrderedKey>(
+  directory: string | URL,
+  options: OpenOptions<'ordered'>,
+): TupleStore<K, V>;
 /** Opens a store whose keys are bytes. */
-export function open<V>(directory: string | URL, options: OpenOptions<'binary'>): Store<Uint8Array, V>;
+export function open<V>(directory: string | URL, options: OpenOptions<'binary'>): Store<Uint8Array, V, Buffer>;
 export function open(directory: string | URL, options?: OpenOptions): Store<Untyped, Untyped> {
   const folder = folderPath(directory);
   const settings = parseOpenOptions(options);

@@ -20,6 +20,16 @@ export type ValueOf<E extends ValueEncoding, V> = [E] extends ['binary']
     ? string
     : V;
 
+/** What a read gives in an encoding where a write takes `T`: bytes go in as any `Uint8Array`, and come out as a `Buffer`. */
+export type ReadAs<E extends KeyEncoding | ValueEncoding, T> = T & ([E] extends ['binary'] ? Buffer : unknown);
+
+/** What a range takes besides whole keys: the leading elements of a tuple. */
+export type KeyStart<K> = K extends readonly [...infer Start, unknown]
+  ? Start extends []
+    ? never
+    : Readonly<Start> | (Start extends [infer First] ? First : KeyStart<Start>)
+  : never;
+
 /** The value type where none is named: like `JSON.parse`, the store cannot know what it holds. */
 export type Untyped = ReturnType<typeof JSON.parse>;
 
@@ -88,31 +98,34 @@ export interface TaskOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** The read calls of a store, a tree or a snapshot. All but `getMany` are synchronous, and all return the caller's own copy. */
-export interface Reader<K, V> extends Iterable<[K, V]> {
+/**
+ * The read calls of a store, a tree or a snapshot. All but `getMany` are synchronous, and all return the caller's own
+ * copy. Keys and values go in as `K` and `V`, and come out as `RK` and `RV`. A range is bounded by `B`.
+ */
+export interface Reader<K, V, RK = K, RV = V, B = K> extends Iterable<[RK, RV]> {
   readonly keyEncoding: KeyEncoding;
   readonly valueEncoding: ValueEncoding;
   /** The value, or `undefined` for a missing key. */
-  get(key: K): V | undefined;
+  get(key: K): RV | undefined;
   /**
    * The values in the order asked, all as of one moment between the call and its end. Pages that are not in the
    * cache are read in parallel, while the event loop goes on.
    */
-  getMany(keys: readonly K[]): Promise<(V | undefined)[]>;
+  getMany(keys: readonly K[]): Promise<(RV | undefined)[]>;
   has(key: K): boolean;
   /** How many keys are in the range. Reads page headers, not entries. */
-  count(range?: Range<K>): number;
+  count(range?: Range<B>): number;
   /** Lazy `[key, value]` pairs in key order. After a write the cursor goes on past the last key that it gave. */
-  entries(range?: Range<K>): IterableIterator<[K, V]>;
-  keys(range?: Range<K>): IterableIterator<K>;
-  values(range?: Range<K>): IterableIterator<V>;
+  entries(range?: Range<B>): IterableIterator<[RK, RV]>;
+  keys(range?: Range<B>): IterableIterator<RK>;
+  values(range?: Range<B>): IterableIterator<RV>;
 }
 
 /**
  * One ordered key space. Every write takes effect at once, in call order. A promise resolves, and a `Sync` call
  * returns, when the change is durable; concurrent commits share one sync.
  */
-export interface Tree<K, V> extends Reader<K, V> {
+export interface Tree<K, V, RK = K, RV = V, B = K> extends Reader<K, V, RK, RV, B> {
   put(key: K, value: V): Promise<void>;
   putSync(key: K, value: V): void;
   /** Tells whether the key was there. */
@@ -120,9 +133,9 @@ export interface Tree<K, V> extends Reader<K, V> {
   /** Tells whether the key was there. */
   deleteSync(key: K): boolean;
   /** Tells how many keys it deleted. */
-  deleteRange(range: Range<K>): Promise<number>;
+  deleteRange(range: Range<B>): Promise<number>;
   /** Tells how many keys it deleted. */
-  deleteRangeSync(range: Range<K>): number;
+  deleteRangeSync(range: Range<B>): number;
   /** Applies all of the operations or none. */
   batch(operations: readonly BatchOperation<K, V>[]): Promise<void>;
   /** Applies all of the operations or none. */
@@ -137,16 +150,21 @@ export interface Tree<K, V> extends Reader<K, V> {
 }
 
 /** A frozen view of the whole store. Close it when done: it keeps the earlier version of each page that changes. */
-export interface Snapshot<K, V> extends Reader<K, V>, Disposable {
+export interface Snapshot<K, V, RK = K, RV = V, B = K> extends Reader<K, V, RK, RV, B>, Disposable {
   /** A named tree as it was. One that did not exist reads as empty. */
   tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
     name: string,
     options?: TreeOptions<KE, VE>,
-  ): Reader<KeyOf<KE>, ValueOf<VE, TV>>;
+  ): Reader<KeyOf<KE>, ValueOf<VE, TV>, ReadAs<KE, KeyOf<KE>>, ReadAs<VE, ValueOf<VE, TV>>>;
   /** A named tree whose keys are numbers, strings and tuples of them. */
   tree<TV>(name: string, options: TreeOptions<'ordered'>): Reader<OrderedKey, TV>;
+  /** The same, with the keys' own type, such as `[string, number]`. */
+  tree<TV, TK extends OrderedKey>(
+    name: string,
+    options: TreeOptions<'ordered'>,
+  ): Reader<TK, TV, TK, TV, TK | KeyStart<TK>>;
   /** A named tree whose keys are bytes. */
-  tree<TV>(name: string, options: TreeOptions<'binary'>): Reader<Uint8Array, TV>;
+  tree<TV>(name: string, options: TreeOptions<'binary'>): Reader<Uint8Array, TV, Buffer>;
   treeNames(): string[];
   /** Safe to call twice. */
   close(): void;
@@ -176,23 +194,28 @@ export interface Stats {
 }
 
 /** An open store. Its own read and write calls work on its main tree. */
-export interface Store<K = string, V = Untyped> extends Tree<K, V>, Disposable, AsyncDisposable {
+export interface Store<K = string, V = Untyped, RK = K, RV = V, B = K>
+  extends Tree<K, V, RK, RV, B>,
+    Disposable,
+    AsyncDisposable {
   /** A named key space, made if it is missing. */
   tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
     name: string,
     options?: TreeOptions<KE, VE>,
-  ): Tree<KeyOf<KE>, ValueOf<VE, TV>>;
+  ): Tree<KeyOf<KE>, ValueOf<VE, TV>, ReadAs<KE, KeyOf<KE>>, ReadAs<VE, ValueOf<VE, TV>>>;
   /** A named tree whose keys are numbers, strings and tuples of them. */
   tree<TV>(name: string, options: TreeOptions<'ordered'>): Tree<OrderedKey, TV>;
+  /** The same, with the keys' own type, such as `[string, number]`. */
+  tree<TV, TK extends OrderedKey>(name: string, options: TreeOptions<'ordered'>): TupleTree<TK, TV>;
   /** A named tree whose keys are bytes. */
-  tree<TV>(name: string, options: TreeOptions<'binary'>): Tree<Uint8Array, TV>;
+  tree<TV>(name: string, options: TreeOptions<'binary'>): Tree<Uint8Array, TV, Buffer>;
   /** The names of the named trees, in byte order. */
   treeNames(): string[];
   /** Deletes a named tree with all that it holds, and tells whether it was there. */
   dropTree(name: string): Promise<boolean>;
   dropTreeSync(name: string): boolean;
   /** A frozen view that never blocks writers or checkpoints. */
-  snapshot(): Snapshot<K, V>;
+  snapshot(): Snapshot<K, V, RK, RV, B>;
   /** Resolves when every earlier write is durable. */
   flush(): Promise<void>;
   /** Writes every changed page to the data file and frees the log behind it. Writes may go on. */
@@ -209,3 +232,9 @@ export interface Store<K = string, V = Untyped> extends Tree<K, V>, Disposable, 
   /** Waits for pending writes, checkpoints, frees the log and unlocks. Safe to call twice. */
   close(): Promise<void>;
 }
+
+/** A tree whose keys are tuples of one type, and whose ranges also take their leading elements. */
+export type TupleTree<K extends OrderedKey, V = Untyped> = Tree<K, V, K, V, K | KeyStart<K>>;
+
+/** A store whose main tree is a {@link TupleTree}. */
+export type TupleStore<K extends OrderedKey, V = Untyped> = Store<K, V, K, V, K | KeyStart<K>>;
