@@ -1,3 +1,5 @@
+import { isNativeError } from 'node:util/types';
+
 /** The stable reason for an {@link UntornError}. */
 export type ErrorCode =
   | 'UNTORN_LOCKED'
@@ -17,6 +19,9 @@ export type ErrorCode =
   | 'UNTORN_ATOMIC_WRITES_UNAVAILABLE'
   | 'UNTORN_SNAPSHOT_EXPIRED';
 
+/** A program may load several copies of the library, by `import` and by `require`. All mark their errors alike. */
+const MARK = Symbol.for('untorn.error');
+
 /** Every failure that untorn reports. Test `code`; the message is for people and may change. */
 export class UntornError extends Error {
   override readonly name = 'UntornError';
@@ -25,6 +30,16 @@ export class UntornError extends Error {
   constructor(code: ErrorCode, message: string, cause?: unknown) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
+  }
+
+  static {
+    Object.defineProperty(UntornError.prototype, MARK, { value: true });
+    Object.defineProperty(UntornError, Symbol.hasInstance, {
+      value(this: unknown, value: unknown): boolean {
+        if (this !== UntornError) return Function.prototype[Symbol.hasInstance].call(this, value);
+        return typeof value === 'object' && value !== null && MARK in value;
+      },
+    });
   }
 }
 
@@ -44,5 +59,6 @@ export function hasCode(error: unknown, code: ErrorCode): error is UntornError {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  // Under Jest, Node's own errors come from another realm.
+  return error instanceof Error || isNativeError(error) ? error.message : String(error);
 }

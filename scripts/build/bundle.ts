@@ -1,18 +1,27 @@
 /** The package's JavaScript. It is bundled because Node's loader takes about a millisecond for each file. */
+import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
 import { type BuiltFile, DIST, ENTRY_POINTS, ROOT } from '../layout.js';
+import { asCommonJs, bindings } from './common-js.js';
+
+/** The one package that every store needs. Finding and loading it as a package would slow every start. */
+const INLINED = 'crc-32';
+const manifest: Record<string, object> = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
 const COMMON = {
   absWorkingDir: ROOT,
   outdir: DIST,
   bundle: true,
-  packages: 'external',
+  external: Object.keys({
+    ...manifest.dependencies,
+    ...manifest.optionalDependencies,
+    ...manifest.peerDependencies,
+  }).filter((name) => name !== INLINED),
   format: 'esm',
   platform: 'node',
   target: 'node20.19',
-  sourcemap: true,
   write: false,
 } satisfies BuildOptions;
 
@@ -44,30 +53,51 @@ function restoreConstants(code: string): string {
 function withoutBuiltinImports(code: string): string {
   return code.replace(
     /^import (\{[^}]*\}) from ("node:[\w/]+");/gm,
-    (_, names: string, module: string) =>
-      `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`,
+    (_, names: string, module: string) => `const ${bindings(names)} = process.getBuiltinModule(${module});`,
   );
 }
 
-/** Node could require the module itself, but TypeScript's older settings let CommonJS import only CommonJS. */
-function commonJsEntry(name: string): BuiltFile {
-  return { path: join(DIST, `${name}.cjs`), text: `module.exports = require('./${basename(name)}.js');\n` };
-}
+/** Puts the I/O thread's code into the library as text. */
+const threadProgramInline: Plugin = {
+  name: 'thread-program-inline',
+  setup(bundler) {
+    bundler.onLoad({ filter: /threads[\\/]program\.js$/ }, async ({ path }) => {
+      const { outputFiles } = await build({
+        ...COMMON,
+        entryPoints: [join(dirname(path), 'worker.js')],
+        // It runs as a script, and is told where its home is.
+        define: { 'import.meta.url': 'undefined' },
+      });
+      const program = `"use strict";\n${withoutBuiltinImports(restoreConstants(outputFiles[0].text))}`;
+      // In pieces, or esbuild prints it over many lines, which would then be taken for the library's own.
+      return { contents: `export const THREAD_PROGRAM = ${JSON.stringify(program.split('\n'))}.join('\\n');` };
+    });
+  },
+};
 
 export async function bundle(): Promise<BuiltFile[]> {
-  const results = await Promise.all([
-    build({
-      ...COMMON,
-      entryPoints: [...Object.values(ENTRY_POINTS), 'cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
-      splitting: true,
-      chunkNames: 'src/[name]-[hash]',
-      plugins: [libraryInOneChunk],
-    }),
-    // The library's chunk starts the I/O thread from the file beside it.
-    build({ ...COMMON, entryPoints: [{ in: 'device/real/threads/worker.js', out: 'src/worker' }] }),
-  ]);
-  const modules = results.flatMap((result) =>
-    result.outputFiles.map(({ path, text }) => ({ path, text: withoutBuiltinImports(restoreConstants(text)) })),
-  );
-  return [...modules, ...Object.values(ENTRY_POINTS).map(commonJsEntry)];
+  const { outputFiles } = await build({
+    ...COMMON,
+    entryPoints: [...Object.values(ENTRY_POINTS), 'cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
+    splitting: true,
+    sourcemap: true,
+    chunkNames: 'src/[name]-[hash]',
+    plugins: [threadProgramInline, libraryInOneChunk],
+  });
+  const files = outputFiles.map(({ path, text }) => ({ path, text: withoutBuiltinImports(restoreConstants(text)) }));
+  const licence = {
+    path: join(DIST, `${INLINED}.LICENSE`),
+    text: await readFile(join(ROOT, 'node_modules', INLINED, 'LICENSE'), 'utf8'),
+  };
+  return [...files, ...libraryModules(files).map(asCommonJs), licence];
+}
+
+/** The entry points, and the chunks that they import. */
+function libraryModules(files: BuiltFile[]): BuiltFile[] {
+  const paths = new Set(Object.values(ENTRY_POINTS).map((name) => join(DIST, `${name}.js`)));
+  return Array.from(paths.values(), (path) => {
+    const file = files.find((candidate) => candidate.path === path) as BuiltFile;
+    for (const [, chunk] of file.text.matchAll(/ "(\.\/[\w-]+\.js)";$/gm)) paths.add(join(dirname(path), chunk));
+    return file;
+  });
 }

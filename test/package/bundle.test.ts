@@ -9,7 +9,7 @@ const { installed, run } = installedPackage();
 
 test.each([
   ['works through import, with one error class for all entry points', 'import.mjs'],
-  ['works through require, as the same module', 'require.cjs'],
+  ['works through require, and shares errors, devices and locks with the imported copy', 'require.cjs'],
   ['serves both adapters', 'adapters.cjs'],
   ['locks a second process out', 'lock.mjs'],
   ['works in worker threads', 'threads.mjs'],
@@ -34,6 +34,22 @@ test('importing the library reads two of its files and no package', () => {
     console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n'));
   `);
   expect(stdout.trim()).toBe('');
+});
+
+test("the library holds nothing of the command line's or the simulator's", () => {
+  const [, chunk] = readFileSync(join(installed, 'dist/src/index.js'), 'utf8').match(/from "(.+)";/);
+  const { sources } = JSON.parse(readFileSync(join(installed, 'dist/src', `${chunk}.map`), 'utf8'));
+  expect(sources).toContain('../../src/open.ts');
+  expect(sources.filter((path) => /\/(cli|simulated)\//.test(path))).toEqual([]);
+});
+
+test('require loads no ES module', () => {
+  const { stdout } = run(
+    `for (const entry of ['', '/simulator', '/level', '/keyv']) require('untorn' + entry);
+    console.log(Object.values(require.cache).some(({ exports }) => require('node:util').types.isModuleNamespaceObject(exports)));`,
+    'program.cjs',
+  );
+  expect(stdout).toBe('false');
 });
 
 test('a stack trace leads back to the source', () => {
