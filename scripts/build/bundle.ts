@@ -76,20 +76,26 @@ const threadProgramInline: Plugin = {
 };
 
 export async function bundle(): Promise<BuiltFile[]> {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     ...COMMON,
     entryPoints: [...Object.values(ENTRY_POINTS), 'cli/main'].map((name) => ({ in: `${name}.ts`, out: name })),
     splitting: true,
     sourcemap: true,
+    metafile: true,
     chunkNames: 'src/[name]-[hash]',
     plugins: [threadProgramInline, libraryInOneChunk],
   });
   const files = outputFiles.map(({ path, text }) => ({ path, text: withoutBuiltinImports(restoreConstants(text)) }));
-  const licence = {
-    path: join(DIST, `${INLINED}.LICENSE`),
-    text: await readFile(join(ROOT, 'node_modules', INLINED, 'LICENSE'), 'utf8'),
-  };
-  return [...files, ...libraryModules(files).map(asCommonJs), licence];
+  return [...files, ...libraryModules(files).map(asCommonJs), ...licencesOf(Object.keys(metafile.inputs))];
+}
+
+/** The licence of each package whose code was taken in. */
+function licencesOf(inputs: string[]): BuiltFile[] {
+  const names = new Set(inputs.flatMap((path) => /node_modules\/([^/]+)\//.exec(path)?.[1] ?? []));
+  return Array.from(names, (name) => ({
+    path: join(DIST, `${name}.LICENSE`),
+    text: readFileSync(join(ROOT, 'node_modules', name, 'LICENSE'), 'utf8'),
+  }));
 }
 
 /** The entry points, and the chunks that they import. */
