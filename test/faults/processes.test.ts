@@ -138,7 +138,8 @@ it('thousands of opens and closes leave no descriptors, timers or memory behind'
   const { stdout, stderr } = run(script, scratchFolder());
   expect(stderr).toBe('');
   const [warm, after] = JSON.parse(stdout);
-  expect(after).toMatchObject({ descriptors: warm.descriptors, timers: 0 });
+  // The one timer ends the I/O threads once they have been idle for a while.
+  expect(after).toMatchObject({ descriptors: warm.descriptors, timers: 1 });
   // One page for each open would be 16 MiB; the compiler's own growth is under 1 MiB.
   expect(after.bytes - warm.bytes).toBeLessThan(2 * 2 ** 20);
 });

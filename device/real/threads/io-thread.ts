@@ -43,7 +43,8 @@ export class IoThread {
   #failures: MessagePort | undefined;
   /** What posting to that port returned while the thread had the other end. */
   #signOfLife: unknown;
-  #witness: number | undefined;
+  /** Lets go of what only the start needed. */
+  #endStart: (() => void) | undefined;
   #vigil: Vigil | undefined;
   #koffiRequested = false;
   #overdue = false;
@@ -135,13 +136,17 @@ export class IoThread {
     worker.unref();
     this.#worker = worker;
     this.#failures = failures;
-    this.#witness = witness;
     this.#signOfLife = failures.postMessage(0);
     if (lingers) this.#vigil = new Vigil();
-    systemClock.setTimer(PATIENCE, false, () => {
+    const patience = systemClock.setTimer(PATIENCE, false, () => {
       this.#overdue = true;
       this.#notifyClients();
     });
+    this.#endStart = () => {
+      this.#endStart = undefined;
+      patience.cancel();
+      closeSync(witness);
+    };
   }
 
   /** Koffi aborts the process if its thread is stopped while it loads, so an exit waits for that one moment to pass. */
@@ -168,10 +173,7 @@ export class IoThread {
   #notifyClients(): void {
     Atomics.store(this.#state, NOTICE_SENT, 0);
     this.#vigil?.end();
-    if (this.#witness !== undefined && Atomics.load(this.#state, PHASE) !== STARTING) {
-      closeSync(this.#witness);
-      this.#witness = undefined;
-    }
+    if (this.#endStart !== undefined && Atomics.load(this.#state, PHASE) !== STARTING) this.#endStart();
     for (const client of [...this.#clients.values()]) notify(client);
   }
 }
