@@ -3,6 +3,8 @@ import { isNativeError } from 'node:util/types';
 /** The stable reason for an {@link UntornError}. */
 export type ErrorCode =
   | 'UNTORN_LOCKED'
+  | 'UNTORN_BUSY'
+  | 'UNTORN_SHARING_UNAVAILABLE'
   | 'UNTORN_CORRUPT'
   | 'UNTORN_NOT_FOUND'
   | 'UNTORN_NOT_A_STORE'

@@ -1,3 +1,5 @@
+import type { Commons } from './commons.js';
+
 /**
  * All that the engine asks of the outside world. The real file system and the simulator both implement it.
  *
@@ -39,6 +41,11 @@ export interface Volume {
    * folder or fail. What is made there takes its permissions from the file `model`, whenever that exists.
    */
   lock(path: string, mode: 'exclusive' | 'shared', model?: string): Lock;
+  /**
+   * Makes the folder if it is missing, and gives the locks and the memory that sharers have in common there. Their
+   * files take their permissions from `model`. Throws `UNTORN_SHARING_UNAVAILABLE` where they cannot be trusted.
+   */
+  commons?(folder: string, model: string): Commons;
   /** Whether a path, which need not exist, leads to a folder or into it. A device without links leaves this out. */
   liesWithin?(path: string, folder: string): boolean;
   /**

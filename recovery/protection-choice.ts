@@ -46,7 +46,7 @@ export function makeProtection(
     case 'full-page-writes':
       return new FullPageWrites(redoPoints);
     case 'doublewrite':
-      return new Doublewrite(volume, doublewritePath);
+      return Doublewrite.start(volume, doublewritePath);
     case 'atomic':
       return new AtomicWrites();
     case 'none':

@@ -40,7 +40,7 @@ function protectionFor({ volume, folder, state, cache, atomic }: Crashed): Prote
   if (state.protection === 'full-page-writes') return new NoProtection();
   // Redo cannot read a page past the end of the file, so it builds any that it writes there, and would do so again.
   const pastTheEnd = Math.ceil(cache.data.file.size() / cache.pageSize);
-  return new Doublewrite(volume, join(folder, DOUBLEWRITE), pastTheEnd);
+  return Doublewrite.start(volume, join(folder, DOUBLEWRITE), pastTheEnd);
 }
 
 /** Returns where the log ended. */

@@ -12,7 +12,7 @@ import {
   sealFrame,
 } from './frame.js';
 import { type LogFolder, SEGMENT_HEADER_SIZE } from './segment.js';
-import type { OpenSegment, SegmentSupply } from './segment-supply.js';
+import type { OpenSegment, SegmentSource } from './segment-supply.js';
 
 /** While one buffer fills, the others may be on their way to the disk. */
 const BUFFERS = 4;
@@ -57,7 +57,7 @@ export class LogWriter {
 
   constructor(
     private readonly folder: LogFolder,
-    private readonly supply: SegmentSupply,
+    private readonly supply: SegmentSource,
     private readonly queue: Queue,
     start: Lsn,
   ) {
@@ -88,6 +88,13 @@ export class LogWriter {
     }
     this.end += records.length;
     this.bytes += records.length;
+  }
+
+  /** Goes on from where another writer has left the log, synced. This one must have nothing unsynced. */
+  resume(segment: OpenSegment, offset: number, end: Lsn): void {
+    this.segment = segment;
+    this.offset = offset;
+    this.end = this.syncStarted = this.synced = end;
   }
 
   /** Where the next transaction will start. */

@@ -22,10 +22,18 @@ export interface OpenSegment extends Segment {
   file: DeviceFile;
 }
 
+/** What the log's writer needs of a supply. */
+export type SegmentSource = Pick<SegmentSupply, 'take' | 'prepareAhead'>;
+
 /** Segments start small, so that a small store opens quickly, and grow by this factor. */
-const GROWTH = 4;
+export const GROWTH = 4;
 /** At full size this many are kept ready, so that one slow sync in the data lane does not stall the log. */
 const READY_AT_FULL_SIZE = 2;
+
+/** Small beside the log's limit, because the log is freed a whole segment at a time. */
+export function fullSegmentSize(logLimit: number): number {
+  return Math.max(MIN_SEGMENT_SIZE, Math.min(MAX_SEGMENT_SIZE, 2 ** Math.floor(Math.log2(logLimit / 16))));
+}
 
 /** Makes segments ahead of the log, in the background, and recycles or removes those behind it. */
 export class SegmentSupply {
@@ -110,10 +118,8 @@ export class SegmentSupply {
     this.zeros = undefined;
   }
 
-  /** Small beside the log's limit, because the log is freed a whole segment at a time. */
   private fullSize(): number {
-    const size = 2 ** Math.floor(Math.log2(this.sizeLimit() / 16));
-    return Math.max(MIN_SEGMENT_SIZE, Math.min(MAX_SEGMENT_SIZE, size));
+    return fullSegmentSize(this.sizeLimit());
   }
 
   private prepareInBackground(zeroFill: boolean): void {

@@ -1,5 +1,6 @@
 import { closeSync, constants, lstatSync, openSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import type { Commons } from '../commons.js';
 import type {
   AtomicWriteSupport,
   DeviceFile,
@@ -13,6 +14,7 @@ import type {
 } from '../device.js';
 import { isWithin, withFile } from '../files.js';
 import { ioError, systemCode } from '../io-error.js';
+import { RealCommons } from './commons/commons.js';
 import { type Access, accessLike, DEFAULT_ACCESS, makeFolderWith, openOrMake } from './files/access.js';
 import { atomicWriteSupport } from './files/atomic-support.js';
 import { RealFile } from './files/file.js';
@@ -113,6 +115,10 @@ export class RealVolume implements Volume {
       throw error;
     }
     return { ...lock, release };
+  }
+
+  commons(folder: string, model: string): Commons {
+    return new RealCommons(folder, model);
   }
 
   liesWithin(path: string, folder: string): boolean {

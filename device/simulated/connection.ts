@@ -1,6 +1,8 @@
 import type { UntornError } from '../../base/error.js';
+import type { Lock } from '../device.js';
+import type { StoredFile } from './disk/stored-file.js';
 import type { Transfer } from './disk-timing.js';
-import type { Machine, Tenant } from './machine.js';
+import type { Fault, Machine, OperationKind, Process, Tenant } from './machine.js';
 import { allocate, recycle } from './memory.js';
 
 /** An operation that has started. `finish` takes effect once the transfer is over. */
@@ -11,17 +13,17 @@ export interface Underway {
 
 /** The life of one volume, shared by its files, locks and queues. */
 export class Connection implements Tenant {
-  private readonly process: Machine['process'];
-  private readonly held = new Set<object>();
+  /** Each with what becomes of it if the process dies. */
+  private readonly held = new Map<object, (() => void) | undefined>();
   private buffers: Buffer[] = [];
   private hasLocked = false;
 
   constructor(
     readonly machine: Machine,
+    readonly process: Process,
     private readonly onLost: ((error: Error) => void) | undefined,
   ) {
-    this.process = machine.process;
-    machine.tenants.add(this);
+    process.tenants.add(this);
   }
 
   get isLost(): boolean {
@@ -39,6 +41,19 @@ export class Connection implements Tenant {
     this.checkAlive();
   }
 
+  /** Counts an operation that is about to happen, and returns the fault that it is to meet. */
+  begin(kind: OperationKind, path: string, position?: number, length?: number): Fault | undefined {
+    return this.machine.begin(this.process, kind, path, position, length);
+  }
+
+  /** Runs an operation that happens in one step. A cut or a crash comes just before it or just after. */
+  perform(kind: OperationKind, path: string, effect: () => void, position?: number): void {
+    const { machine } = this;
+    const fault = this.begin(kind, path, position);
+    if (fault === undefined || (fault !== 'EIO' && fault !== 'ENOSPC' && machine.random.chance(0.5))) effect();
+    if (fault !== undefined) throw machine.strike(fault, kind, path);
+  }
+
   /** Blocks the caller until an operation has ended. */
   complete(operation: Underway | undefined): void {
     if (operation === undefined) return;
@@ -54,10 +69,33 @@ export class Connection implements Tenant {
     return buffer;
   }
 
-  hold(resource: object, isLock = false): void {
-    this.held.add(resource);
-    this.hasLocked ||= isLock;
-    this.machine.tenants.add(this);
+  hold(resource: object, atDeath?: () => void): void {
+    this.held.set(resource, atDeath);
+    this.process.tenants.add(this);
+  }
+
+  tryLock(file: StoredFile, mode: 'exclusive' | 'shared'): Lock | undefined {
+    const { locks } = this.machine;
+    const holders = locks.get(file) ?? 0;
+    if (typeof holders !== 'number' || (holders > 0 && mode === 'exclusive')) return undefined;
+    locks.set(file, mode === 'exclusive' ? this.process : holders + 1);
+    const free = (): void => {
+      const sharers = locks.get(file);
+      if (typeof sharers === 'number' && sharers > 1) locks.set(file, sharers - 1);
+      else locks.delete(file);
+    };
+    const lock: Lock = {
+      release: () => {
+        if (this.release(lock)) free();
+      },
+    };
+    this.hasLocked = true;
+    this.hold(lock, free);
+    return lock;
+  }
+
+  processHolds(file: StoredFile): boolean {
+    return this.machine.locks.get(file) === this.process;
   }
 
   /**
@@ -66,11 +104,13 @@ export class Connection implements Tenant {
    */
   release(resource: object): boolean {
     if (this.isLost || !this.held.delete(resource)) return false;
-    if (this.hasLocked && this.held.size === 0) this.machine.tenants.delete(this);
+    if (this.hasLocked && this.held.size === 0) this.process.tenants.delete(this);
     return true;
   }
 
   evict(error: UntornError): void {
+    for (const atDeath of this.held.values()) atDeath?.();
+    this.held.clear();
     this.onLost?.(error);
     for (const buffer of this.buffers) recycle(buffer);
     this.buffers = [];

@@ -37,6 +37,12 @@ export interface Tenant {
   evict(error: UntornError): void;
 }
 
+export interface Process {
+  /** Set when it dies. */
+  error: UntornError | undefined;
+  readonly tenants: Set<Tenant>;
+}
+
 const FAULTS: readonly unknown[] = ['power-cut', 'process-crash', 'EIO', 'ENOSPC'];
 
 const SYSTEM_MESSAGES = {
@@ -66,12 +72,12 @@ export class Machine {
   root = new Folder('/');
   readonly timing: DiskTiming;
   readonly scheduler: Scheduler;
-  readonly tenants = new Set<Tenant>();
-  /** How many hold each lock; -1 for the one holder of an exclusive lock. */
-  readonly locks = new Map<StoredFile, number>();
+  /** For each lock, how many share it, or the process that has it exclusively. */
+  readonly locks = new Map<StoredFile, number | Process>();
+  private readonly running = new Set<Process>();
   readonly counters = new Map<string, Counters>();
-  /** Stands for the running process. Its `error` is set when it dies, and a new one takes over. */
-  process: { error?: UntornError } = {};
+  /** That of the stores which name no other. When it dies, a new one takes over. */
+  process = this.spawn();
   operations = 0;
   onOperation: ((operation: DeviceOperation) => Fault | undefined) | undefined;
   plannedFault: { index: number; fault: Fault } | undefined;
@@ -112,24 +118,16 @@ export class Machine {
     return counters;
   }
 
-  /** Counts an operation that is about to happen, and returns the fault that it is to meet. */
-  begin(kind: OperationKind, path: string, position?: number, length?: number): Fault | undefined {
-    const { process, plannedFault } = this;
+  begin(process: Process, kind: OperationKind, path: string, position?: number, length?: number): Fault | undefined {
+    const { plannedFault } = this;
     const index = this.operations++;
     const fault = this.onOperation?.({ index, kind, path, position, length });
-    // The hook may have cut the power itself.
+    // The hook may have cut the power itself, or killed the process.
     if (process.error) throw process.error;
     if (fault !== undefined) checkFault('The result of onOperation', fault);
     if (plannedFault?.index !== index) return fault;
     this.plannedFault = undefined;
     return plannedFault.fault;
-  }
-
-  /** Runs an operation that happens in one step. A cut or a crash comes just before it or just after. */
-  perform(kind: OperationKind, path: string, effect: () => void, position?: number): void {
-    const fault = this.begin(kind, path, position);
-    if (fault === undefined || (fault !== 'EIO' && fault !== 'ENOSPC' && this.random.chance(0.5))) effect();
-    if (fault !== undefined) throw this.strike(fault, kind, path);
   }
 
   /** Makes a fault happen, and returns the error for the call that it interrupts. */
@@ -164,16 +162,26 @@ export class Machine {
     this.endProcess('The simulated process crashed. Open the store again.');
   }
 
-  private endProcess(message: string): void {
+  spawn(): Process {
+    const process = { error: undefined, tenants: new Set<Tenant>() };
+    this.running.add(process);
+    return process;
+  }
+
+  kill(process: Process, message = 'The simulated process was killed. Open the store again.'): void {
+    if (!this.running.delete(process)) return;
     const error = new UntornError('UNTORN_IO', message);
-    const tenants = [...this.tenants];
-    this.process.error = error;
-    this.process = {};
+    process.error = error;
+    this.scheduler.dropTimersOf(process);
+    for (const tenant of process.tenants) tenant.evict(error);
+    process.tenants.clear();
+  }
+
+  private endProcess(message: string): void {
+    const running = [...this.running];
+    this.process = this.spawn();
     this.plannedFault = undefined;
-    this.tenants.clear();
-    this.locks.clear();
-    this.scheduler.endProcess();
-    for (const tenant of tenants) tenant.evict(error);
+    for (const process of running) this.kill(process, message);
   }
 
   private walk(names: string[]): Entry | undefined {

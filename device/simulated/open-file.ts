@@ -10,6 +10,7 @@ import { isPowerOfTwo } from './options.js';
 export class OpenFile implements DeviceFile {
   private readonly machine: Machine;
   private closed = false;
+  private knownFailures: number;
 
   constructor(
     private readonly connection: Connection,
@@ -18,6 +19,7 @@ export class OpenFile implements DeviceFile {
     private readonly mode: OpenMode,
   ) {
     this.machine = connection.machine;
+    this.knownFailures = file.failedSyncs;
     connection.hold(this);
   }
 
@@ -38,7 +40,7 @@ export class OpenFile implements DeviceFile {
 
   async readLater(target: Uint8Array, start: number, length: number, position: number): Promise<number> {
     // The timer outlives the process, so that a power cut fails the read and leaves nobody waiting.
-    await new Promise<void>((resume) => this.machine.scheduler.setTimer(0, true, resume, false));
+    await new Promise<void>((resume) => this.machine.scheduler.setTimer(0, true, resume));
     return this.read(target, start, length, position);
   }
 
@@ -77,22 +79,33 @@ export class OpenFile implements DeviceFile {
   beginSync(): Underway {
     const { machine, file } = this;
     this.checkOpen('sync');
-    const fault = machine.begin('sync', file.path);
-    if (fault === 'EIO' || fault === 'ENOSPC') file.failSync(machine.newTearing());
+    const fault = this.connection.begin('sync', file.path);
+    if (fault === 'EIO' || fault === 'ENOSPC') {
+      file.failSync(machine.newTearing());
+      this.knownFailures = file.failedSyncs;
+    }
     if (fault) throw machine.strike(fault, 'sync', this.path);
     machine.countersOf(file.path).syncs++;
-    return { transfer: machine.timing.sync(file), finish: file.beginSync() };
+    const transfer = machine.timing.sync(file);
+    const land = file.beginSync();
+    const finish = (): void => {
+      land();
+      if (this.knownFailures === file.failedSyncs) return;
+      this.knownFailures = file.failedSyncs;
+      throw systemError('EIO', 'sync', this.path);
+    };
+    return { transfer, finish };
   }
 
   beginTruncate(size: number): undefined {
     this.checkWritable('truncate');
     if (!Number.isSafeInteger(size) || size < 0) throw systemError('EINVAL', 'truncate', this.path);
-    this.machine.perform('truncate', this.file.path, () => this.file.truncate(size), size);
+    this.connection.perform('truncate', this.file.path, () => this.file.truncate(size), size);
   }
 
   private readSome(target: Uint8Array, start: number, length: number, position: number): number {
     const { machine, file } = this;
-    const fault = machine.begin('read', file.path, position, length);
+    const fault = this.connection.begin('read', file.path, position, length);
     if (fault) throw machine.strike(fault, 'read', this.path);
     const count = this.portion(Math.max(0, Math.min(length, file.cache.size - position)));
     file.cache.read(target.subarray(start, start + count), position);
@@ -104,7 +117,7 @@ export class OpenFile implements DeviceFile {
     const { machine, file } = this;
     const bytes = wanted.subarray(0, this.portion(wanted.length));
     const atomic = this.mode === 'atomic' && !machine.settings.lies;
-    const fault = machine.begin('write', file.path, position, bytes.length);
+    const fault = this.connection.begin('write', file.path, position, bytes.length);
     let count = this.roomFor(bytes.length, position);
     // A power cut does its own tearing. Any other fault stops the write before it, partway or after it.
     if (fault && fault !== 'power-cut') count = machine.random.pick([0, machine.random.below(count), count]);

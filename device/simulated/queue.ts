@@ -21,6 +21,8 @@ export class SimulatedQueue implements Queue, Worker {
   private submitted: Ticket = 0;
   private ended: Ticket = 0;
   private failure: unknown;
+  /** A hook on its operation may run other work, which must not run the next one. */
+  private stepping = false;
 
   constructor(
     private readonly connection: Connection,
@@ -29,7 +31,7 @@ export class SimulatedQueue implements Queue, Worker {
   ) {
     this.scheduler = connection.machine.scheduler;
     this.scheduler.workers.add(this);
-    connection.hold(this);
+    connection.hold(this, () => this.scheduler.workers.delete(this));
   }
 
   submit(job: readonly Operation[]): Ticket {
@@ -71,14 +73,17 @@ export class SimulatedQueue implements Queue, Worker {
   }
 
   get ready(): boolean {
-    return this.busy && (this.underway === undefined || this.connection.machine.timing.isOver(this.underway.transfer));
+    if (!this.busy || this.stepping) return false;
+    return this.underway === undefined || this.connection.machine.timing.isOver(this.underway.transfer);
   }
 
   step(): void {
     const job = this.jobs[0];
     try {
       if (this.underway === undefined && job.next < job.operations.length) {
+        this.stepping = true;
         this.underway = this.begin(job.operations[job.next++]);
+        this.stepping = false;
         if (!this.ready) return;
       }
       this.underway?.finish?.();
@@ -87,6 +92,7 @@ export class SimulatedQueue implements Queue, Worker {
       this.jobs.shift();
       this.ended = job.ticket ?? this.ended;
     } catch (error) {
+      this.stepping = false;
       this.failure = error;
       this.jobs = [];
     }

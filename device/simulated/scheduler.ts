@@ -19,7 +19,8 @@ interface PendingTimer {
   readonly due: number;
   readonly keepAlive: boolean;
   readonly callback: () => void;
-  readonly diesWithProcess: boolean;
+  /** The process that it dies with, if any. */
+  readonly owner: object | undefined;
 }
 
 /** How often the background gets ahead during a call by the caller. Each seed draws one, from lazy to eager. */
@@ -48,8 +49,8 @@ export class Scheduler {
     this.eagerness = EAGERNESS[Math.abs(seed) % EAGERNESS.length];
   }
 
-  setTimer(delay: number, keepAlive: boolean, callback: () => void, diesWithProcess: boolean): Timer {
-    const timer = { due: this.timing.now + Math.max(delay || 0, 0), keepAlive, callback, diesWithProcess };
+  setTimer(delay: number, keepAlive: boolean, callback: () => void, owner?: object): Timer {
+    const timer = { due: this.timing.now + Math.max(delay || 0, 0), keepAlive, callback, owner };
     this.timers.splice(this.timers.findLastIndex((other) => other.due <= timer.due) + 1, 0, timer);
     this.wake();
     return {
@@ -60,9 +61,8 @@ export class Scheduler {
     };
   }
 
-  endProcess(): void {
-    this.workers.clear();
-    this.timers = this.timers.filter((timer) => !timer.diesWithProcess);
+  dropTimersOf(process: object): void {
+    this.timers = this.timers.filter((timer) => timer.owner !== process);
   }
 
   /** Lets the background run a little, or not, as other threads might while the caller is in a device call. */

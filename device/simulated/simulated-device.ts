@@ -5,7 +5,7 @@ import type { CutReport } from './disk/cut-report.js';
 import { Folder } from './disk/folder.js';
 import { StoredFile } from './disk/stored-file.js';
 import type { ChosenFates, SectorState } from './disk/tearing.js';
-import { type Counters, checkFault, type DeviceOperation, type Fault, Machine } from './machine.js';
+import { type Counters, checkFault, type DeviceOperation, type Fault, Machine, type Process } from './machine.js';
 import {
   check,
   checkCapacity,
@@ -34,6 +34,11 @@ export interface ReadFileOptions {
   from?: 'cache' | 'disk';
 }
 
+export interface SimulatedProcess extends Device {
+  /** Kills its stores and frees their locks. The others go on. Called from `onOperation`, it forestalls its operation. */
+  kill(): void;
+}
+
 export interface FileEntry {
   path: string;
   size: number;
@@ -53,13 +58,18 @@ export class SimulatedDevice implements Device {
     this.#machine = new Machine(settings, new Random(settings.seed));
     this.clock = {
       now: () => this.#machine.timing.now,
-      setTimer: (delay, keepAlive, callback) => this.#machine.scheduler.setTimer(delay, keepAlive, callback, false),
+      setTimer: (delay, keepAlive, callback) => this.#machine.scheduler.setTimer(delay, keepAlive, callback),
     };
   }
 
   connect(onLost?: (error: Error) => void): Volume {
-    check(onLost === undefined || typeof onLost === 'function', 'onLost', 'a function', onLost);
-    return new SimulatedVolume(new Connection(this.#machine, onLost));
+    return this.#connect(this.#machine.process, onLost);
+  }
+
+  /** Another process on the same machine. Pass it as the `device` of the stores that are to die with it. */
+  spawn(): SimulatedProcess {
+    const process = this.#machine.spawn();
+    return { connect: (onLost) => this.#connect(process, onLost), kill: () => this.#machine.kill(process) };
   }
 
   get sectorSize(): number {
@@ -248,6 +258,11 @@ export class SimulatedDevice implements Device {
     machine.lastCut = original.lastCut;
     for (const [path, counters] of original.counters) machine.counters.set(path, { ...counters });
     return copy;
+  }
+
+  #connect(process: Process, onLost: ((error: Error) => void) | undefined): Volume {
+    check(onLost === undefined || typeof onLost === 'function', 'onLost', 'a function', onLost);
+    return new SimulatedVolume(new Connection(this.#machine, process, onLost));
   }
 
   #file(path: string): StoredFile {

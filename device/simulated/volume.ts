@@ -1,4 +1,5 @@
 import { invalidArgument, UntornError } from '../../base/error.js';
+import type { Commons } from '../commons.js';
 import type {
   AtomicWriteSupport,
   Clock,
@@ -11,6 +12,7 @@ import type {
   Timer,
   Volume,
 } from '../device.js';
+import { SimulatedCommons } from './commons.js';
 import type { Connection, Underway } from './connection.js';
 import { Folder } from './disk/folder.js';
 import { StoredFile } from './disk/stored-file.js';
@@ -18,7 +20,6 @@ import { type Machine, systemError } from './machine.js';
 import { OpenFile } from './open-file.js';
 import { SimulatedQueue } from './queue.js';
 
-const EXCLUSIVE = -1;
 const DEAD_TIMER: Timer = { cancel: () => {} };
 
 export class SimulatedVolume implements Volume {
@@ -31,7 +32,7 @@ export class SimulatedVolume implements Volume {
     this.clock = {
       now: () => timing.now,
       setTimer: (delay, keepAlive, callback) =>
-        connection.isLost ? DEAD_TIMER : scheduler.setTimer(delay, keepAlive, callback, true),
+        connection.isLost ? DEAD_TIMER : scheduler.setTimer(delay, keepAlive, callback, connection.process),
     };
   }
 
@@ -48,7 +49,7 @@ export class SimulatedVolume implements Volume {
     const { folder, name, entry } = this.machine.locate('make the folder', path);
     if (entry) throw systemError('EEXIST', 'make the folder', path);
     const made = new Folder(folder.pathOf(name));
-    this.machine.perform('create', made.path, () => folder.change({ entry: made, to: name }));
+    this.connection.perform('create', made.path, () => folder.change({ entry: made, to: name }));
   }
 
   syncFolder(folder: string): void {
@@ -69,7 +70,7 @@ export class SimulatedVolume implements Volume {
     } else if (target.entry && entry instanceof Folder) {
       throw systemError('ENOTDIR', 'rename', from);
     }
-    this.machine.perform('rename', entry.path, () => folder.change({ entry, from: name, to: target.name }));
+    this.connection.perform('rename', entry.path, () => folder.change({ entry, from: name, to: target.name }));
   }
 
   remove(path: string): void {
@@ -82,7 +83,8 @@ export class SimulatedVolume implements Volume {
     const existing = this.findFile('open', path);
     if (existing === undefined && mode !== 'create') throw systemError('ENOENT', 'open', path);
     if (mode === 'atomic' && !this.machine.settings.atomicWrite) throw systemError('EOPNOTSUPP', 'open', path);
-    if (existing && mode === 'create') this.machine.perform('truncate', existing.path, () => existing.truncate(0), 0);
+    if (existing && mode === 'create')
+      this.connection.perform('truncate', existing.path, () => existing.truncate(0), 0);
     return new OpenFile(this.connection, existing ?? this.createFile(path), path, mode);
   }
 
@@ -94,23 +96,14 @@ export class SimulatedVolume implements Volume {
 
   lock(path: string, mode: 'exclusive' | 'shared'): Lock {
     this.connection.enter();
-    const { locks } = this.machine;
-    const file = this.findFile('lock', path) ?? this.createFile(path);
-    const holders = locks.get(file) ?? 0;
-    if (holders === EXCLUSIVE || (holders > 0 && mode === 'exclusive')) {
-      throw new UntornError('UNTORN_LOCKED', `${path} is locked: the store is open elsewhere. Close it there first.`);
-    }
-    locks.set(file, mode === 'exclusive' ? EXCLUSIVE : holders + 1);
-    const lock: Lock = {
-      release: () => {
-        if (!this.connection.release(lock)) return;
-        const others = (locks.get(file) ?? 0) - 1;
-        if (others > 0) locks.set(file, others);
-        else locks.delete(file);
-      },
-    };
-    this.connection.hold(lock, true);
-    return lock;
+    const lock = this.connection.tryLock(this.lockFile(path), mode);
+    if (lock !== undefined) return lock;
+    throw new UntornError('UNTORN_LOCKED', `${path} is locked: the store is open elsewhere. Close it there first.`);
+  }
+
+  commons(folder: string): Commons {
+    this.makeFolder(folder);
+    return new SimulatedCommons(this.connection, folder, (path) => this.lockFile(path));
   }
 
   /** Every queue runs by itself here, so no lane can hold up another. */
@@ -146,7 +139,7 @@ export class SimulatedVolume implements Volume {
     const { machine } = this;
     const folder = machine.find(path);
     if (!(folder instanceof Folder)) throw systemError(folder ? 'ENOTDIR' : 'ENOENT', 'sync', path);
-    const fault = machine.begin('syncFolder', folder.path);
+    const fault = this.connection.begin('syncFolder', folder.path);
     if (fault) throw machine.strike(fault, 'sync', path);
     machine.countersOf(folder.path).syncs++;
     return { transfer: machine.timing.sync(), finish: folder.beginSync() };
@@ -157,7 +150,12 @@ export class SimulatedVolume implements Volume {
     if (entry === undefined) return;
     const { folder, name } = this.machine.locate('remove', path);
     if (entry instanceof Folder && entry.names.size > 0) throw systemError('ENOTEMPTY', 'remove', path);
-    this.machine.perform('remove', entry.path, () => folder.change({ entry, from: name }));
+    this.connection.perform('remove', entry.path, () => folder.change({ entry, from: name }));
+  }
+
+  private lockFile(path: string): StoredFile {
+    this.connection.checkAlive();
+    return this.findFile('lock', path) ?? this.createFile(path);
   }
 
   private findFile(action: string, path: string): StoredFile | undefined {
@@ -169,7 +167,7 @@ export class SimulatedVolume implements Volume {
   private createFile(path: string): StoredFile {
     const { folder, name } = this.machine.locate('create', path);
     const file = new StoredFile(folder.pathOf(name), this.machine.settings.sectorSize);
-    this.machine.perform('create', file.path, () => folder.change({ entry: file, to: name }));
+    this.connection.perform('create', file.path, () => folder.change({ entry: file, to: name }));
     return file;
   }
 }

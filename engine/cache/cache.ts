@@ -160,6 +160,11 @@ export class Cache implements PageSource, GrowingCache {
     this.putBack(frame);
   }
 
+  /** Forgets every page without writing it, and keeps the memory. */
+  discardAll(): void {
+    for (const frame of this.frames) if (frame.holds !== NO_PAGE) this.discard(frame);
+  }
+
   waitForWrite(frame: CacheFrame): void {
     this.writer?.wait(frame.ticket);
   }

@@ -31,7 +31,7 @@ export class PageWriter {
   private ended: Ticket = 0;
 
   constructor(
-    private readonly volume: Volume,
+    private readonly volume: Pick<Volume, 'createQueue' | 'allocate' | 'free'>,
     private readonly data: DataFile,
     private readonly protection: Protection,
     private readonly log: SyncedLog,

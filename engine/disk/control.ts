@@ -198,7 +198,7 @@ export class ControlWriter {
   private readonly source: Buffer;
 
   constructor(
-    volume: Volume,
+    volume: Pick<Volume, 'allocate'>,
     private readonly file: DeviceFile,
     private readonly control: Control,
   ) {

@@ -10,22 +10,23 @@ export const DOUBLEWRITE_SIZE = 2 * MIB;
 
 /** The copy is in a staging file, synced before the page is written in place: only one of the two can tear. */
 export class Doublewrite extends NoProtection {
-  private readonly file: DeviceFile;
-  private position = 0;
+  constructor(
+    private readonly file: DeviceFile,
+    /** Where the next copy goes. */
+    public position: number,
+    private readonly rebuiltFrom: PageNumber = Number.POSITIVE_INFINITY,
+  ) {
+    super();
+  }
 
   /**
    * Starts the file afresh. The data file must hold, synced, all that an earlier one held. Pages from `rebuiltFrom`
    * on go without a copy: the caller knows that the log builds them from nothing.
    */
-  constructor(
-    volume: Volume,
-    path: string,
-    private readonly rebuiltFrom: PageNumber = Number.POSITIVE_INFINITY,
-  ) {
-    super();
+  static start(volume: Volume, path: string, rebuiltFrom?: PageNumber): Doublewrite {
     writeFile(volume, path, Buffer.alloc(DOUBLEWRITE_SIZE));
     volume.syncFolder(dirname(path));
-    this.file = volume.open(path, 'write');
+    return new Doublewrite(volume.open(path, 'write'), 0, rebuiltFrom);
   }
 
   override writeJob(batch: Batch): Operation[] {

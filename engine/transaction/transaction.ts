@@ -65,8 +65,8 @@ export class Transaction {
 
   constructor(
     readonly cache: Cache,
-    private readonly log: Log,
-    private readonly protection: Protection,
+    private readonly log: Pick<Log, 'end' | 'append'>,
+    private readonly protection: Pick<Protection, 'needsImage'>,
     private readonly snapshots: Snapshots,
     private readonly latch: FailureLatch,
     private readonly compressImages: boolean,

@@ -10,6 +10,10 @@ const MAX_UNSYNCED_BLOCKS = (128 * 1024 * 1024) / BLOCK_SIZE;
 export class StoredFile {
   cache = new SparseBytes();
   disk = new SparseBytes();
+  /** What processes that map it see. */
+  mapped: ArrayBuffer | undefined = undefined;
+  /** As on Linux, a failure is reported once through each opening from before it, and through none from after. */
+  failedSyncs = 0;
   private unsynced: Change[] = [];
   private unsyncedBlocks = 0;
   /** Blocks in which the two may differ, so that a power cut need not look at the others. */
@@ -48,6 +52,7 @@ export class StoredFile {
 
   /** As Linux does: the disk gets what it gets, and the cache keeps the bytes but calls them clean. */
   failSync(tearing: Tearing): void {
+    this.failedSyncs++;
     this.hasDropped ||= this.unsynced.length > 0;
     // Only data is dropped. A truncation goes through the file system's own journal.
     this.tear(tearing, () => true);

@@ -1,0 +1,52 @@
+/** What sharers of a store need beyond files: locks that are cheap to take again and again, and common memory. */
+export interface Commons {
+  /** Makes the empty file if it is missing, and does not lock it yet. */
+  openLock(name: string): FileLock;
+  /** Makes the file if it is missing. What one process stores in the memory, all see. It is never synced. */
+  map(name: string, size: number): Mapping;
+  /** Blocks the calling thread. */
+  pause(milliseconds: number): void;
+}
+
+/** It belongs to this one opening of its file, and ends with its process or thread. */
+export interface FileLock {
+  /** Never waits. It must not be held already. */
+  tryLock(mode: 'exclusive' | 'shared'): boolean;
+  /** Whether the calling thread has it exclusively through another opening, so that waiting would be in vain. */
+  isHeldByThisThread(): boolean;
+  /** Never throws. One that is not held is no error. */
+  unlock(): void;
+  /** Unlocks too. Never throws, and may be called twice. */
+  close(): void;
+}
+
+/** Two views of the same bytes. Keep neither: when access ends, they are swapped for memory that nobody sees. */
+export interface Mapping {
+  readonly words: Int32Array;
+  readonly numbers: Float64Array;
+  /** Never throws, and may be called twice. */
+  close(): void;
+}
+
+/** A mapping over memory that `release` gives back. */
+export class MappedMemory implements Mapping {
+  words: Int32Array;
+  numbers: Float64Array;
+
+  constructor(
+    memory: ArrayBuffer,
+    private release: (() => void) | undefined,
+  ) {
+    this.words = new Int32Array(memory);
+    this.numbers = new Float64Array(memory);
+  }
+
+  close(): void {
+    const { release } = this;
+    if (release === undefined) return;
+    this.release = undefined;
+    this.words = this.words.slice();
+    this.numbers = new Float64Array(this.words.buffer);
+    release();
+  }
+}
