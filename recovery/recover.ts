@@ -64,7 +64,7 @@ export function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
   const redo = new Redo(cache, redoPoints, log, state.start, end);
   const pages = new ReplayCache(volume, cache, protectionFor(crashed), latch);
   try {
-    for (const _step of redo.run());
+    redo.run();
     pages.writer.wait(pages.flush());
   } finally {
     pages.close();

@@ -10,7 +10,7 @@
  * A page that has the change is written again because, after a failed sync, it may be so only in the system's cache.
  */
 import { MIB, prefetch, Scratch } from '../base/bytes.js';
-import { corrupt } from '../base/error.js';
+import { corrupt, type UntornError } from '../base/error.js';
 import { LargeMemory } from '../device/large-memory.js';
 import type { Cache } from '../engine/cache/cache.js';
 import type { RedoPoints } from '../engine/disk/redo-points.js';
@@ -24,8 +24,8 @@ import {
   recordType,
   replacesPage,
 } from '../engine/page/record.js';
-import { type LogPosition, type Lsn, MAX_FRAME_SIZE } from '../wal/frame.js';
-import { readFrames } from '../wal/log-reader.js';
+import { type LogFrame, type LogPosition, type Lsn, MAX_FRAME_SIZE } from '../wal/frame.js';
+import { readFrames, readFramesLater } from '../wal/log-reader.js';
 import type { LogFolder } from '../wal/segment.js';
 import { RecordStream } from './record-stream.js';
 import { RecordsByPage } from './records-by-page.js';
@@ -87,34 +87,75 @@ export class Redo {
     this.pageLimit = cache.data.file.size() / cache.pageSize + (end - start.lsn) / SMALLEST_BUILD;
   }
 
-  /** Replays up to `end`, and yields the LSN reached after each chunk. */
-  *run(): Generator<Lsn> {
-    const { stream, end, chunkSize } = this;
-    if (stream.start === end) return;
+  /** Replays up to `end`. */
+  run(): void {
+    if (this.isDone) return;
     for (const frame of readFrames(this.folder, this.start)) {
-      stream.add(frame.payload);
-      const isLast = frame.lsn + frame.payload.length >= end;
-      if (!isLast && stream.records.length < chunkSize) continue;
-      this.replayChunk();
-      if (isLast) break;
-      yield stream.start;
+      if (!this.completesChunk(frame)) continue;
+      // With images, few pages are read or none.
+      for (const wanted of this.replayChunk(Number.POSITIVE_INFINITY)) {
+        this.cache.data.readAhead(wanted.filter((page) => this.cache.peek(page) === undefined));
+      }
+      if (this.isDone) return;
     }
-    if (stream.start !== end) throw corrupt(`The log in ${this.folder.path} breaks off at LSN ${stream.start}`);
+    throw this.breaksOff();
   }
 
-  /** Pages do not depend on each other (invariant 5), so they are taken one by one, in file order. */
-  private replayChunk(): void {
-    const { cache, stream, byPage } = this;
+  /** The same without waiting for reads. It changes so many pages at a time, and awaits `makeRoom` before each lot. */
+  async runLater(pagesPerStep: number, makeRoom: () => Promise<void>): Promise<void> {
+    if (this.isDone) return;
+    for await (const frame of readFramesLater(this.folder, this.start)) {
+      if (!this.completesChunk(frame)) continue;
+      for (const wanted of this.replayChunk(pagesPerStep)) {
+        await makeRoom();
+        await Promise.all(wanted.map((page) => this.cache.fetchLater(page)));
+      }
+      if (this.isDone) return;
+    }
+    throw this.breaksOff();
+  }
+
+  private get isDone(): boolean {
+    return this.stream.start === this.end;
+  }
+
+  private breaksOff(): UntornError {
+    return corrupt(`The log in ${this.folder.path} breaks off at LSN ${this.stream.start}`);
+  }
+
+  private completesChunk({ lsn, payload }: LogFrame): boolean {
+    if (lsn >= this.end) throw this.breaksOff();
+    this.stream.add(payload);
+    return lsn + payload.length >= this.end || this.stream.records.length >= this.chunkSize;
+  }
+
+  /**
+   * Pages do not depend on each other (invariant 5), so they are taken one by one, in file order. Before each step it
+   * yields those whose first record needs what the page held.
+   */
+  private *replayChunk(pagesPerStep: number): Generator<PageNumber[]> {
+    const { stream, byPage } = this;
     const length = byPage.take(stream, this.redoPoints);
-    this.readAhead();
-    for (let first = 0, next = 0; first < byPage.count; first = next) {
+    for (let from = 0, to = 0; from < byPage.count; from = to) {
+      const wanted: PageNumber[] = [];
+      for (let pages = 0; to < byPage.count && pages < pagesPerStep; pages++, to = byPage.nextPage(to)) {
+        if (!replacesPage(recordType(stream.records, byPage.place(to)))) wanted.push(byPage.page(to));
+      }
+      yield wanted;
+      this.replayPages(from, to);
+    }
+    stream.forget(length);
+  }
+
+  private replayPages(from: number, to: number): void {
+    const { cache, stream, byPage } = this;
+    for (let first = from, next = from; first < to; first = next) {
       next = byPage.nextPage(first);
       // A page's records lie far apart, so they are fetched together.
       cache.expectLeaf(byPage.page(first));
       for (let i = first; i < next; i++) prefetch(stream.records.view, byPage.place(i), 1);
       for (let i = first; i < next; i++) this.replay(byPage.place(i));
     }
-    stream.forget(length);
   }
 
   private replay(at: number): void {
@@ -132,21 +173,5 @@ export class Redo {
       throw corrupt(`${record} does not fit page ${number}`);
     }
     frame.dirty = true;
-  }
-
-  /** Tells the system, in file order, which pages this chunk will read. With images there are few or none. */
-  private readAhead(): void {
-    const { cache, stream, byPage } = this;
-    const wanted: PageNumber[] = [];
-    for (let i = 0; i < byPage.count; i = byPage.nextPage(i)) {
-      const page = byPage.page(i);
-      if (cache.peek(page) === undefined && !replacesPage(recordType(stream.records, byPage.place(i))))
-        wanted.push(page);
-    }
-    for (let first = 0, next = 1; first < wanted.length; next++) {
-      if (wanted[next] === wanted[next - 1] + 1) continue;
-      cache.data.file.readAhead(wanted[first] * cache.pageSize, (next - first) * cache.pageSize);
-      first = next;
-    }
   }
 }

@@ -6,11 +6,12 @@ import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
 import type { DeviceFile } from '../device/device.js';
 import type { Cache } from '../engine/cache/cache.js';
+import type { CacheFrame } from '../engine/cache/frame.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Engine } from '../engine/engine.js';
-import { featuresOf } from '../engine/hidden-trees.js';
-import { isFree } from '../engine/page/free-map.js';
+import { pageProblem } from '../engine/page/check.js';
+import { isFree, mapOf } from '../engine/page/free-map.js';
 import type { PageSize } from '../engine/page/limits.js';
 import { PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
 import { BLANK_PAGE, NO_OWNER, type PageNumber } from '../engine/page/page.js';
@@ -21,16 +22,20 @@ import { DATA } from '../recovery/store-folder.js';
 import type { LogPosition, Lsn } from '../wal/frame.js';
 import { CopyFolder } from './copy-folder.js';
 
-const COPY_CACHE_SIZE = 4 * MIB;
-const PAGES_PER_STEP = 128;
-const PAGES_PER_SYNC = 8 * PAGES_PER_STEP;
+/** A step fits into the copy's cache and its writer's stages, and both are empty after it. So neither has to wait. */
+const STEP_SIZE = MIB;
+const COPY_CACHE_SIZE = 4 * STEP_SIZE;
+/** One sync at the end could hold up the store's own page writes, which share the lane, for seconds. */
+const SYNC_EVERY = 8 * MIB;
 
 export async function backup(engine: Engine, target: string, task: Task): Promise<void> {
   const folder = new CopyFolder(engine.volume, engine.folder, target, 'backup');
   try {
     folder.begin();
     const file = engine.volume.open(join(target, DATA), 'write');
-    folder.finish(await new Copy(engine, file, task).run().finally(() => file.close()));
+    await engine
+      .runTask({}, async (waits) => folder.finish(await new Copy(engine, file, task, waits).run()))
+      .finally(() => file.close());
   } finally {
     folder.close();
   }
@@ -40,32 +45,37 @@ export async function backup(engine: Engine, target: string, task: Task): Promis
 class Copy {
   private readonly cache: Cache;
   private readonly pages: ReplayCache;
+  private readonly pagesPerStep: number;
+  /** For the pages of a step that the store does not have in its cache. */
+  private readonly incoming = Buffer.allocUnsafeSlow(STEP_SIZE);
+  private syncedAt = 0;
 
   constructor(
     private readonly engine: Engine,
     file: DeviceFile,
     private readonly task: Task,
+    /** A task without the caller's signal, which is heeded between steps, when no job is left to wait for. */
+    private readonly waits: Task,
   ) {
     this.pages = ReplayCache.ofNewFile(engine.volume, file, engine.cache.pageSize, COPY_CACHE_SIZE);
     this.cache = this.pages.cache;
-    this.pages.writer.onProgress = task.wake;
-    this.pages.latch.onTrip(task.wake);
+    this.pagesPerStep = STEP_SIZE / this.cache.pageSize;
+    this.pages.writer.onProgress = waits.wake;
+    this.pages.latch.onTrip(waits.wake);
   }
 
   async run(): Promise<ControlState> {
-    const { engine, task } = this;
+    const { engine, task, pagesPerStep } = this;
     const side = engine.writeSide;
     const start = side?.log.position();
     if (start !== undefined) side?.checkpointer.holds.add(start);
     try {
       const total = readMeta(engine.cache, PAGE_COUNT);
-      for (let number = 0; number < total; number++) {
-        this.copyPage(number);
-        if ((number + 1) % PAGES_PER_STEP > 0) continue;
-        // One sync at the end could hold up the store's own page writes, which share the lane, for seconds.
-        if ((number + 1) % PAGES_PER_SYNC === 0) await this.flush();
-        task.report(number, total);
-        await task.pause();
+      for (let from = 0; from < total; from += pagesPerStep) {
+        const to = Math.min(total, from + pagesPerStep);
+        await this.copyPages(from, to);
+        if (to - from === pagesPerStep) task.report(to - 1, total);
+        await this.endStep();
       }
       const end = engine.cache.data.logEnd();
       if (start !== undefined) await this.replay(start, end);
@@ -78,41 +88,84 @@ class Copy {
     }
   }
 
-  private copyPage(number: PageNumber): void {
+  /** Of the store's pages, only the free maps enter its cache for this. */
+  private async copyPages(from: PageNumber, to: PageNumber): Promise<void> {
     const source = this.engine.cache;
-    const frame = this.cache.claim(number);
-    if (isFree(source, number)) {
-      // Deleted data stays behind. With this LSN, redo skips what was done to the page before it was freed.
-      frame.format(BLANK_PAGE, NO_OWNER, 0);
-      frame.number = number;
-      frame.lsn = source.data.logEnd();
-    } else {
-      frame.bytes.set(source.page(number).bytes);
+    await Promise.all([from || 1, to - 1].map((page) => source.fetchLater(mapOf(page, source.pageSize))));
+    this.task.check();
+    const missing: CacheFrame[] = [];
+    for (let number = from; number < to; number++) {
+      const frame = this.cache.claim(number);
+      frame.dirty = true;
+      if (isFree(source, number)) {
+        // Deleted data stays behind. With this LSN, redo skips what was done to the page before it was freed.
+        frame.format(BLANK_PAGE, NO_OWNER, 0);
+        frame.number = number;
+        frame.lsn = source.data.logEnd();
+      } else if (!this.copyCached(frame)) {
+        missing.push(frame);
+      }
     }
-    frame.dirty = true;
+    if (missing.length > 0) await this.copyFromDisk(missing);
+  }
+
+  private copyCached(frame: CacheFrame): boolean {
+    const cached = this.engine.cache.peek(frame.holds);
+    if (cached !== undefined) frame.bytes.set(cached.bytes);
+    return cached !== undefined;
+  }
+
+  /** The file has these pages as they are now. If one is rewritten meanwhile, either version will do for redo. */
+  private async copyFromDisk(frames: CacheFrame[]): Promise<void> {
+    const { incoming } = this;
+    const { data, pageSize } = this.engine.cache;
+    const placeOf = (frame: CacheFrame): number => (frame.holds - frames[0].holds) * pageSize;
+    const wanted = placeOf(frames[frames.length - 1]) + pageSize;
+    const length = await data.file.readLater(incoming, 0, wanted, frames[0].holds * pageSize).catch(() => 0);
+    this.task.check();
+    for (const frame of frames) {
+      const end = placeOf(frame) + pageSize;
+      incoming.copy(frame.bytes, 0, placeOf(frame), end);
+      if (end <= length && pageProblem(frame, frame.holds, data.storeId) === undefined && frame.lsn <= data.logEnd()) {
+        continue;
+      }
+      // The read may have met a write halfway, or a bad sector in a free page. This one cannot, and says what is wrong.
+      if (!this.copyCached(frame)) data.read(frame.holds, frame);
+    }
   }
 
   private async replay(start: LogPosition, end: Lsn): Promise<void> {
     const log = this.engine.writeSide?.log;
     if (log === undefined) return;
-    log.syncTo(end);
-    await this.flush();
-    for (const _reached of new Redo(this.cache, RedoPoints.allAt(start.lsn, 1), log.folder, start, end).run()) {
-      await this.task.pause();
-    }
+    await log.whenDurable();
+    this.task.check();
+    const redo = new Redo(this.cache, RedoPoints.allAt(start.lsn, 1), log.folder, start, end);
+    await redo.runLater(this.pagesPerStep, () => this.endStep());
   }
 
   private async finish(end: Lsn): Promise<ControlState> {
-    const { data, pageSize } = this.cache;
-    const meta = this.cache.page(0);
-    meta.view.setUint32(STORE_ID, data.storeId, true);
+    const { cache, pages } = this;
+    await cache.fetchLater(0);
+    const meta = cache.page(0);
+    meta.view.setUint32(STORE_ID, cache.data.storeId, true);
     meta.dirty = true;
-    await this.flush();
-    return closedState(data.storeId, pageSize as PageSize, end, meta.lsn, featuresOf(this.cache));
+    pages.flush();
+    await this.waits.run(pages.writer.drain());
+    return closedState(cache.data.storeId, cache.pageSize as PageSize, end, meta.lsn);
   }
 
-  private async flush(): Promise<void> {
-    const ticket = this.pages.flush();
-    while (!this.pages.writer.hasEnded(ticket)) await this.task.nextEvent();
+  private async endStep(): Promise<void> {
+    const { cache, waits } = this;
+    const { writer } = this.pages;
+    const frames = cache.dirtyFrames();
+    writer.write(frames);
+    if (writer.dataBytes - this.syncedAt >= SYNC_EVERY) {
+      this.syncedAt = writer.dataBytes;
+      writer.sync();
+    }
+    await waits.pause();
+    await waits.run(writer.drain());
+    for (const frame of frames) cache.discard(frame);
+    this.task.check();
   }
 }

@@ -34,10 +34,16 @@ function segmentProblem(folder: LogFolder, number: number, bytes: Buffer): strin
   return undefined;
 }
 
-function loadSegment(folder: LogFolder, number: number, present: Set<number>, reuse?: Buffer): Buffer {
+function loadSegment(
+  folder: LogFolder,
+  number: number,
+  present: Set<number>,
+  read: typeof readSegment,
+  reuse?: Buffer,
+): Buffer {
   const path = segmentPath(folder.path, number);
   if (!present.has(number)) throw corrupt(`The log segment ${path} is missing`);
-  const bytes = readSegment(folder, number, reuse);
+  const bytes = read(folder, number, reuse);
   const problem = segmentProblem(folder, number, bytes);
   if (problem !== undefined) throw corrupt(`The log segment ${path} ${problem}`);
   return bytes;
@@ -47,10 +53,14 @@ function loadSegment(folder: LogFolder, number: number, present: Set<number>, re
  * The unbroken run of good frames from `start`; it returns where the run ends. It holds one segment in memory, so a
  * frame's payload lasts only until the next frame is asked for.
  */
-export function* readFrames(folder: LogFolder, start: LogPosition): Generator<LogFrame, LogPosition> {
+export function* readFrames(
+  folder: LogFolder,
+  start: LogPosition,
+  read = readSegment,
+): Generator<LogFrame, LogPosition> {
   const present = new Set(listSegments(folder.volume, folder.path));
   let { segment, offset, lsn } = start;
-  let bytes = loadSegment(folder, segment, present);
+  let bytes = loadSegment(folder, segment, present, read);
   for (;;) {
     const frame = readFrame(bytes, folder, segment, offset, lsn);
     if (frame === undefined || frame.lsn !== lsn) return { segment, offset, lsn };
@@ -58,9 +68,23 @@ export function* readFrames(folder: LogFolder, start: LogPosition): Generator<Lo
     lsn += frame.payload.length;
     offset += frameSize(frame);
     if (frame.kind === LINK_FRAME) {
-      bytes = loadSegment(folder, ++segment, present, bytes);
+      bytes = loadSegment(folder, ++segment, present, read, bytes);
       offset = SEGMENT_HEADER_SIZE;
     }
+  }
+}
+
+/** The same frames, but the event loop does not wait for their segments. */
+export async function* readFramesLater(folder: LogFolder, start: LogPosition): AsyncGenerator<LogFrame> {
+  const memory = Buffer.allocUnsafe(MAX_SEGMENT_SIZE + 1);
+  const load = async (number: number): Promise<Buffer> => {
+    const file = folder.volume.open(segmentPath(folder.path, number), 'read');
+    return memory.subarray(0, await file.readLater(memory, 0, memory.length, 0).finally(() => file.close()));
+  };
+  let bytes = await load(start.segment);
+  for (const frame of readFrames(folder, start, () => bytes)) {
+    yield frame;
+    if (frame.kind === LINK_FRAME) bytes = await load(frame.segment + 1);
   }
 }
 
