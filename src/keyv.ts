@@ -68,6 +68,10 @@ function hasExpired([, expires]: Item): boolean {
   return expires !== null && Date.now() > expires;
 }
 
+function isLive(item: Item | undefined): boolean {
+  return item !== undefined && !hasExpired(item);
+}
+
 /**
  * A Keyv 5 store. A write is on disk when its promise resolves. Give each Keyv an adapter of its own; adapters of
  * the same folder share one open store.
@@ -127,15 +131,15 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   }
 
   async getMany<Value>(keys: string[]): Promise<StoredData<Value | undefined>[]> {
-    return keys.map((key) => this.store.get(key)?.[0]);
+    return (await this.store.getMany(keys)).map((item) => item?.[0]);
   }
 
   async has(key: string): Promise<boolean> {
-    return this.#holds(key);
+    return isLive(this.store.get(key));
   }
 
   async hasMany(keys: string[]): Promise<boolean[]> {
-    return keys.map((key) => this.#holds(key));
+    return (await this.store.getMany(keys)).map(isLive);
   }
 
   /** `ttl` is in milliseconds. */
@@ -204,10 +208,5 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     for (const range of this.#namespace.rangesOf(namespace, 'iterator()')) {
       for (const [key, [value]] of this.store.entries(range)) yield [key, value];
     }
-  }
-
-  #holds(key: string): boolean {
-    const item: Item | undefined = this.store.get(key);
-    return item !== undefined && !hasExpired(item);
   }
 }

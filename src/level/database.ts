@@ -86,7 +86,7 @@ export class UntornLevel<KDefault = string, VDefault = string> extends AbstractL
 
   /** @internal */
   async _getMany(keys: Buffer[], options: ReadOptions): Promise<(Uint8Array | undefined)[]> {
-    return keys.map((key) => this._getSync(key, options));
+    return this.#reader(options).getMany(keys).catch(throwForLevel);
   }
 
   /** @internal */
