@@ -46,21 +46,6 @@ export function makeFolders(volume: Volume, folder: string): string[] {
   return [...made, folder];
 }
 
-/** A folder that we may not open, or whose file system has no such sync, is not one that we just changed. */
-const NOT_OURS_TO_SYNC = new Set<unknown>(['EACCES', 'EPERM', 'EROFS', 'EINVAL', 'ENOTSUP']);
-
-/** Syncs every name on the way to a folder (invariant 12), as a process that died may have made any of them. */
-export function syncAncestors(volume: Volume, folder: string): void {
-  for (let child = folder; dirname(child) !== child; child = dirname(child)) {
-    try {
-      volume.syncFolder(dirname(child));
-    } catch (error) {
-      const cause = (error as Error).cause as NodeJS.ErrnoException | undefined;
-      if (!NOT_OURS_TO_SYNC.has(cause?.code)) throw error;
-    }
-  }
-}
-
 export const FRESH_COPY_SUFFIX = '.copy';
 
 /**

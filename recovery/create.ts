@@ -1,8 +1,8 @@
 /** Making a store. A power cut at any point leaves a folder that is either a whole store or known to be none. */
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { copyBytes } from '../base/bytes.js';
 import type { DeviceFile, OpenMode, Volume } from '../device/device.js';
-import { syncAncestors, withFile, writeFile } from '../device/files.js';
+import { withFile } from '../device/files.js';
 import { type ControlState, closedState, encodeControl } from '../engine/disk/control.js';
 import { formatFreeMap } from '../engine/page/free-map.js';
 import type { PageSize } from '../engine/page/limits.js';
@@ -10,6 +10,7 @@ import { META_END, NEXT_TREE_ID, PAGE_COUNT, STORE_ID } from '../engine/page/met
 import { addEntry } from '../engine/page/node.js';
 import { LEAF_PAGE, META_PAGE, NO_OWNER, Page } from '../engine/page/page.js';
 import { CATALOG, catalogEntry, MAIN_TREE_ID, MAIN_TREE_NAME, nameKey } from '../engine/tree/catalog.js';
+import { type DiskWork, doHere } from './disk-work.js';
 import { CONTROL, CONTROL_OF_NEW_STORE, DATA } from './store-folder.js';
 
 /** The meta page, the first free map, the catalog and, if its encodings are given, the empty main tree. */
@@ -43,20 +44,42 @@ export function writeFirstPages(
   }
 }
 
+/** A folder that we may not open, or whose file system has no such sync, is not one that we just changed. */
+const NOT_OURS_TO_SYNC = new Set<unknown>(['EACCES', 'EPERM', 'EROFS', 'EINVAL', 'ENOTSUP']);
+
+/** Syncs every name on the way to a folder (invariant 12), as a process that died may have made any of them. */
+function* syncAncestors(folder: string): DiskWork {
+  for (let child = folder; dirname(child) !== child; child = dirname(child)) {
+    try {
+      yield { kind: 'syncFolder', path: dirname(child) };
+    } catch (error) {
+      const cause = (error as Error).cause as NodeJS.ErrnoException | undefined;
+      if (!NOT_OURS_TO_SYNC.has(cause?.code)) throw error;
+    }
+  }
+}
+
 /** Marks the folder as unfinished, durably, and only then makes the empty data file. */
-export function beginStore(volume: Volume, folder: string, marker: string): void {
+export function* beginStore(volume: Volume, folder: string, marker: string): DiskWork {
   volume.open(join(folder, marker), 'create').close();
-  volume.syncFolder(folder);
-  syncAncestors(volume, folder);
+  yield { kind: 'syncFolder', path: folder };
+  yield* syncAncestors(folder);
   volume.open(join(folder, DATA), 'create').close();
 }
 
 /** Turns the marker into the control file. The data file must be synced. */
-export function finishStore(volume: Volume, folder: string, marker: string, state: ControlState): void {
-  writeFile(volume, join(folder, marker), encodeControl(state));
-  volume.syncFolder(folder);
+export function* finishStore(volume: Volume, folder: string, marker: string, state: ControlState): DiskWork {
+  const content = encodeControl(state);
+  const file = volume.open(join(folder, marker), 'create');
+  try {
+    file.write(content, 0, content.length, 0);
+    yield { kind: 'sync', file };
+  } finally {
+    file.close();
+  }
+  yield { kind: 'syncFolder', path: folder };
   volume.rename(join(folder, marker), join(folder, CONTROL));
-  volume.syncFolder(folder);
+  yield { kind: 'syncFolder', path: folder };
 }
 
 export function createStore(
@@ -67,10 +90,10 @@ export function createStore(
   mode: OpenMode,
 ): void {
   const storeId = volume.random();
-  beginStore(volume, folder, CONTROL_OF_NEW_STORE);
+  doHere(volume, beginStore(volume, folder, CONTROL_OF_NEW_STORE));
   withFile(volume, join(folder, DATA), mode, (data) => {
     writeFirstPages(data, storeId, pageSize, encodings);
     data.sync();
   });
-  finishStore(volume, folder, CONTROL_OF_NEW_STORE, closedState(storeId, pageSize, 0, 0));
+  doHere(volume, finishStore(volume, folder, CONTROL_OF_NEW_STORE, closedState(storeId, pageSize, 0, 0)));
 }

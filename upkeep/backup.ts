@@ -10,12 +10,15 @@ import type { CacheFrame } from '../engine/cache/frame.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Engine } from '../engine/engine.js';
+import { featuresOf } from '../engine/hidden-trees.js';
 import { pageProblem } from '../engine/page/check.js';
 import { isFree, mapOf } from '../engine/page/free-map.js';
 import type { PageSize } from '../engine/page/limits.js';
 import { PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
 import { BLANK_PAGE, NO_OWNER, type PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
+import { CATALOG } from '../engine/tree/catalog.js';
+import { doLater } from '../recovery/disk-work.js';
 import { Redo } from '../recovery/redo.js';
 import { ReplayCache } from '../recovery/replay-cache.js';
 import { DATA } from '../recovery/store-folder.js';
@@ -28,17 +31,25 @@ const COPY_CACHE_SIZE = 4 * STEP_SIZE;
 /** One sync at the end could hold up the store's own page writes, which share the lane, for seconds. */
 const SYNC_EVERY = 8 * MIB;
 
-export async function backup(engine: Engine, target: string, task: Task): Promise<void> {
-  const folder = new CopyFolder(engine.volume, engine.folder, target, 'backup');
-  try {
-    folder.begin();
-    const file = engine.volume.open(join(target, DATA), 'write');
-    await engine
-      .runTask({}, async (waits) => folder.finish(await new Copy(engine, file, task, waits).run()))
-      .finally(() => file.close());
-  } finally {
-    folder.close();
-  }
+export function backup(engine: Engine, target: string, task: Task): Promise<void> {
+  // Waits belong to a task without the caller's signal, which is heeded between steps, when no job is under way.
+  return engine.runTask({}, async (waits) => {
+    const { volume, writeSide } = engine;
+    const total = readMeta(engine.cache, PAGE_COUNT);
+    const start = writeSide?.log.position();
+    const folder = new CopyFolder(volume, engine.folder, target, 'backup');
+    if (start !== undefined) writeSide?.checkpointer.holds.add(start);
+    try {
+      await doLater(volume, folder.begin(), waits);
+      task.check();
+      const file = volume.open(join(target, DATA), 'write');
+      const state = await new Copy(engine, file, task, waits).run(total, start).finally(() => file.close());
+      await doLater(volume, folder.finish(state), waits);
+    } finally {
+      if (start !== undefined) writeSide?.checkpointer.holds.delete(start);
+      await doLater(volume, folder.close(), waits);
+    }
+  });
 }
 
 /** The copy has a cache and a writer of its own, so that a failure on its disk does not stop the store. */
@@ -54,7 +65,6 @@ class Copy {
     private readonly engine: Engine,
     file: DeviceFile,
     private readonly task: Task,
-    /** A task without the caller's signal, which is heeded between steps, when no job is left to wait for. */
     private readonly waits: Task,
   ) {
     this.pages = ReplayCache.ofNewFile(engine.volume, file, engine.cache.pageSize, COPY_CACHE_SIZE);
@@ -64,13 +74,10 @@ class Copy {
     this.pages.latch.onTrip(waits.wake);
   }
 
-  async run(): Promise<ControlState> {
+  /** `total` is the number of pages at `start`, the place in the log. A read-only store has no log. */
+  async run(total: number, start: LogPosition | undefined): Promise<ControlState> {
     const { engine, task, pagesPerStep } = this;
-    const side = engine.writeSide;
-    const start = side?.log.position();
-    if (start !== undefined) side?.checkpointer.holds.add(start);
     try {
-      const total = readMeta(engine.cache, PAGE_COUNT);
       for (let from = 0; from < total; from += pagesPerStep) {
         const to = Math.min(total, from + pagesPerStep);
         await this.copyPages(from, to);
@@ -83,7 +90,6 @@ class Copy {
       task.report(total, total);
       return state;
     } finally {
-      if (start !== undefined) side?.checkpointer.holds.delete(start);
       this.pages.close();
     }
   }
@@ -145,13 +151,13 @@ class Copy {
 
   private async finish(end: Lsn): Promise<ControlState> {
     const { cache, pages } = this;
-    await cache.fetchLater(0);
+    await Promise.all([0, CATALOG.root].map((page) => cache.fetchLater(page)));
     const meta = cache.page(0);
     meta.view.setUint32(STORE_ID, cache.data.storeId, true);
     meta.dirty = true;
     pages.flush();
     await this.waits.run(pages.writer.drain());
-    return closedState(cache.data.storeId, cache.pageSize as PageSize, end, meta.lsn);
+    return closedState(cache.data.storeId, cache.pageSize as PageSize, end, meta.lsn, featuresOf(cache));
   }
 
   private async endStep(): Promise<void> {

@@ -4,6 +4,7 @@ import type { Lock, Volume } from '../device/device.js';
 import { isWithin, makeFolders, namesIn } from '../device/files.js';
 import type { ControlState } from '../engine/disk/control.js';
 import { beginStore, finishStore } from '../recovery/create.js';
+import type { DiskWork } from '../recovery/disk-work.js';
 import { CONTROL, CONTROL_OF_COPY, DATA, isVacant, LOCK, WAL } from '../recovery/store-folder.js';
 
 /** The folder that a backup or a salvage fills. It does not open as a store until `finish` has ended. */
@@ -38,19 +39,19 @@ export class CopyFolder {
   }
 
   /** Makes the empty data file. */
-  begin(): void {
-    beginStore(this.volume, this.path, CONTROL_OF_COPY);
+  begin(): DiskWork {
+    return beginStore(this.volume, this.path, CONTROL_OF_COPY);
   }
 
-  finish(state: ControlState): void {
+  *finish(state: ControlState): DiskWork {
     this.volume.remove(this.scratchPath);
-    finishStore(this.volume, this.path, CONTROL_OF_COPY, state);
+    yield* finishStore(this.volume, this.path, CONTROL_OF_COPY, state);
     this.finished = true;
   }
 
   /** Removes a copy that was not finished, and unlocks. */
-  close(): void {
-    if (!this.finished) this.discard();
+  *close(): DiskWork {
+    if (!this.finished) yield* this.discard();
     this.lock.release();
   }
 
@@ -61,13 +62,13 @@ export class CopyFolder {
   }
 
   /** The marker goes last, so whatever a cut leaves still does not open. */
-  private discard(): void {
+  private *discard(): DiskWork {
     const { volume, path } = this;
     try {
       const segments = namesIn(volume, join(path, WAL)).map((name) => join(WAL, name));
-      for (const name of [CONTROL, DATA, ...segments, WAL]) volume.remove(join(path, name));
+      for (const name of [CONTROL, DATA, ...segments, WAL]) yield { kind: 'remove', path: join(path, name) };
       volume.remove(this.scratchPath);
-      volume.syncFolder(path);
+      yield { kind: 'syncFolder', path };
       for (const name of [CONTROL_OF_COPY, LOCK]) volume.remove(join(path, name));
       for (const folder of this.madeFolders.toReversed()) volume.remove(folder);
     } catch {

@@ -335,7 +335,7 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 12,
     broken: "The name of the store's folder is not synced",
-    edits: [['recovery/create.ts', 'syncAncestors(volume, folder);', '']],
+    edits: [['recovery/create.ts', 'yield* syncAncestors(folder);', '']],
     test: WHOLE_LIFE,
   },
   {

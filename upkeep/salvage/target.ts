@@ -18,6 +18,7 @@ import type { TreeRoot } from '../../engine/tree/descent.js';
 import { put } from '../../engine/tree/insert.js';
 import { WriteSide } from '../../engine/write-side.js';
 import { writeFirstPages } from '../../recovery/create.js';
+import { doHere } from '../../recovery/disk-work.js';
 import { logFolderOf } from '../../recovery/recover.js';
 import { ReplayCache } from '../../recovery/replay-cache.js';
 import { CONTROL_OF_COPY, DATA, WAL } from '../../recovery/store-folder.js';
@@ -40,12 +41,12 @@ export function buildStore<T>(source: StoreFiles, folder: string, fill: (target:
   const { volume, pageSize } = source;
   const copy = new CopyFolder(volume, source.folder, folder, 'salvage');
   try {
-    copy.begin();
+    doHere(volume, copy.begin());
     const { result, state } = fillStore(volume, copy, pageSize, fill);
-    copy.finish(state);
+    doHere(volume, copy.finish(state));
     return result;
   } finally {
-    copy.close();
+    doHere(volume, copy.close());
   }
 }
 
