@@ -1,30 +1,116 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { posix, resolve, sep } from 'node:path';
 import { expect, it } from 'vitest';
 
 const ROOT = resolve(import.meta.dirname, '..');
-const LAYERS = ['bench', 'cli', 'src', 'upkeep', 'recovery', 'engine', 'wal', 'device', 'base'];
+const MOST_FILES = 16;
+/** Folders whose files are all of one kind, so that their number costs a reader nothing. */
+const PLAIN_LISTS = ['cli/commands'];
+/** The package's entry points, which stay side by side and are not counted. */
+const ENTRY_POINTS = ['src/index.ts', 'src/keyv.ts', 'src/level.ts', 'src/simulator.ts'];
 
-const imports = LAYERS.flatMap((layer) =>
-  readdirSync(join(ROOT, layer), { recursive: true })
-    .filter((name) => /\.[jt]s$/.test(name) && !/node_modules|^\.|\/\./.test(name))
-    .flatMap((name) => {
-      const file = join(ROOT, layer, name);
-      const found = readFileSync(file, 'utf8').matchAll(/(?:from |import\(?\s?)'([^']+)'/g);
-      return Array.from(found, ([, target]) => ({ layer, file: relative(ROOT, file), target }));
-    }),
+/** Lowest first. A file belongs to the longest entry that its path starts with, and imports from no later one. */
+const LAYERS = [
+  'base',
+  'device',
+  'wal',
+  'engine/page',
+  'engine/disk',
+  'engine/cache',
+  'engine/transaction',
+  'engine/tree',
+  'engine/checkpoint',
+  'engine',
+  'recovery',
+  'upkeep',
+  'src',
+  'cli',
+  'bench',
+];
+
+/** The same within a layer. What is in no entry, as the files that the parts share, is not ordered. */
+const PARTS = [
+  ['device/real/system', 'device/real/files', 'device/real/locks', 'device/real/threads', 'device/real'],
+  ['upkeep/inspect', 'upkeep/salvage'],
+  ['cli/input', 'cli/demo', 'cli/commands'],
+  ['cli/rows', 'cli/demo', 'cli/commands'],
+];
+
+const files = [...LAYERS.filter((layer) => !layer.includes('/')), 'scripts'].flatMap((folder) =>
+  readdirSync(resolve(ROOT, folder), { recursive: true, encoding: 'utf8' })
+    .map((name) => posix.join(folder, ...name.split(sep)))
+    .filter((file) => /\.[cm]?[jt]s$/.test(file) && !/node_modules|\/\./.test(file)),
 );
 
-it('imports point down the list of folders only', () => {
-  const local = imports.filter(({ target }) => target.startsWith('.'));
-  const layerOf = ({ file, target }) => LAYERS.indexOf(join(dirname(file), target).split(sep)[0]);
-  expect(local.length).toBeGreaterThan(100);
-  expect(local.filter((entry) => layerOf(entry) < LAYERS.indexOf(entry.layer))).toEqual([]);
+/** Finds static, dynamic and type imports, re-exports, and both of JSDoc's forms. */
+function targetsIn(source: string) {
+  return Array.from(source.matchAll(/\b(?:from|import)\s*\(?\s*['"]([^'"\n]+)['"]/g), ([, target]) => target);
+}
+
+const imports = files.flatMap((file) =>
+  targetsIn(readFileSync(resolve(ROOT, file), 'utf8')).map((target) => ({ file, target })),
+);
+
+const local = imports
+  .filter(({ target }) => target.startsWith('.'))
+  .map(({ file, target }) => {
+    const path = posix.join(posix.dirname(file), target);
+    return { file, target: files.includes(path) ? path : path.replace(/js$/, 'ts') };
+  });
+
+function placeIn(order: string[], file: string) {
+  const [longest] = order.filter((folder) => file.startsWith(`${folder}/`)).sort((a, b) => b.length - a.length);
+  return order.indexOf(longest);
+}
+
+function cyclesIn(edges: typeof local) {
+  const cycles: string[] = [];
+  const done = new Set<string>();
+  const visit = (file: string, path: string[]) => {
+    if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' -> '));
+    if (path.includes(file) || done.has(file)) return;
+    for (const edge of edges) if (edge.file === file) visit(edge.target, [...path, file]);
+    done.add(file);
+  };
+  for (const { file } of edges) visit(file, []);
+  return cycles;
+}
+
+it('sees every form of import, and a cycle', () => {
+  const source = `import type { A } from './a.js'; export * from './b.js'; import './c.js'; await import('./d.js');
+    /** @import { E } from './e.js' */ /** @type {import('./f.js').F} */`;
+  expect(targetsIn(source).join(' ')).toBe('./a.js ./b.js ./c.js ./d.js ./e.js ./f.js');
+  expect(cyclesIn(['ab', 'bc', 'cb'].map(([file, target]) => ({ file, target })))).toEqual(['b -> c -> b']);
+  expect(local.filter(({ target }) => files.includes(target)).length).toBeGreaterThan(500);
+});
+
+it('imports point down the list of layers only', () => {
+  const upward = ({ file, target }) => placeIn(LAYERS, target) < 0 || placeIn(LAYERS, target) > placeIn(LAYERS, file);
+  expect(local.filter(({ file }) => !file.startsWith('scripts/')).filter(upward)).toEqual([]);
+});
+
+it.each(PARTS)('imports among %s, %s and their like point down only', (...order) => {
+  const ordered = local.filter(({ file }) => placeIn(order, file) >= 0);
+  expect(ordered).not.toEqual([]);
+  expect(ordered.filter(({ file, target }) => placeIn(order, target) > placeIn(order, file))).toEqual([]);
+});
+
+it('no file imports itself by way of others, not even for a type', () => {
+  expect(cyclesIn(local)).toEqual([]);
+});
+
+it(`no folder but a plain list has more than ${MOST_FILES} source files`, () => {
+  const folders = files
+    .filter((file) => !ENTRY_POINTS.includes(file))
+    .map((file) => posix.dirname(file))
+    .filter((folder) => !PLAIN_LISTS.includes(folder));
+  const sizes = [...new Set(folders)].map((name) => ({ name, size: folders.filter((other) => other === name).length }));
+  expect(sizes.filter(({ size }) => size > MOST_FILES)).toEqual([]);
 });
 
 it('below src/, only device/ touches the file system', () => {
-  const layers = imports.filter(({ target }) => /^(node:)?fs\b/.test(target)).map(({ layer }) => layer);
-  expect(new Set(layers.filter((layer) => layer !== 'src' && layer !== 'cli' && layer !== 'bench'))).toEqual(
+  const folders = imports.filter(({ target }) => /^(node:)?fs\b/.test(target)).map(({ file }) => file.split('/')[0]);
+  expect(new Set(folders.filter((folder) => !['src', 'cli', 'bench', 'scripts'].includes(folder)))).toEqual(
     new Set(['device']),
   );
 });

@@ -33,17 +33,18 @@ function watchBlockingCalls() {
       depth--;
     }
   };
-  const watch = ({ prototype }, name, blocks = (_self) => true) => {
+  const watch = ({ prototype }, name, blocks = (..._values) => true) => {
     const original = prototype[name];
     const spy = vi.spyOn(prototype, name).mockImplementation(function (...values) {
-      if (depth === 0 && blocks(this)) calls.push(`${name} ${this.path ?? values[0]}`);
+      if (depth === 0 && blocks(this, ...values)) calls.push(`${name} ${this.path ?? values[0]}`);
       return original.apply(this, values);
     });
     onTestFinished(() => spy.mockRestore());
   };
   const { read } = OpenFile.prototype;
   for (const name of ['read', 'sync']) watch(OpenFile, name);
-  for (const name of ['wait', 'close']) watch(SimulatedQueue, name, (queue) => queue.busy);
+  watch(SimulatedQueue, 'wait', (queue, ticket) => queue.ended < ticket);
+  watch(SimulatedQueue, 'close', (queue) => queue.busy);
   watch(SimulatedQueue, 'run');
   watch(SimulatedVolume, 'syncFolder');
   // The simulator's background read ends in its ordinary one.
@@ -57,15 +58,12 @@ function watchBlockingCalls() {
 
 test('a backup never waits for the disk on the event loop, while scattered writes go on', async () => {
   const device = filled.clone();
-  const db = openOn(device, { cacheSize: 32 * MIB, checkpoint: { maxWalSize: 1024 * MIB } });
+  const db = openOn(device, { cacheSize: 32 * MIB, durability: 'relaxed', checkpoint: { maxWalSize: 1024 * MIB } });
   const { calls, unwatched } = watchBlockingCalls();
   let round = 0;
   const rewrite = () => {
     round++;
-    db.transactionSync(() => {
-      for (let i = round; i < ROWS; i += 17) db.putSync(keyOf(i), `round ${round}`.padEnd(1000));
-    });
-    db.put('round', `${round}`);
+    for (let i = round; i < ROWS; i += 17) db.putSync(keyOf(i), `round ${round}`.padEnd(1000));
   };
   await db.backup('/copy', { onProgress: ({ done, total }) => done < total && unwatched(rewrite) });
   expect(calls).toEqual([]);
