@@ -72,8 +72,11 @@ export interface DeviceFile {
   size(): number;
   /** Returns the number of bytes read, which is below `length` only at the end of the file. */
   read(target: Uint8Array, start: number, length: number, position: number): number;
-  /** As `read`, but the event loop does not wait. Several may be under way; all must end before `close`. */
-  readLater(target: Uint8Array, start: number, length: number, position: number): Promise<number>;
+  /**
+   * As `read`, but the event loop does not wait. Several may be under way, and the outcome of one that `close` overtakes
+   * means nothing. A device may go without it.
+   */
+  readLater?(target: Uint8Array, start: number, length: number, position: number): Promise<number>;
   /** Writes every byte, or throws. */
   write(source: Uint8Array, start: number, length: number, position: number): void;
   /** Makes the bytes and the size durable. */

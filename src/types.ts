@@ -220,7 +220,7 @@ export interface Store<K = string, V = Untyped, RK = K, RV = V, B = K>
   flush(): Promise<void>;
   /** Writes every changed page to the data file and frees the log behind it. Writes may go on. */
   checkpoint(options?: TaskOptions): Promise<void>;
-  /** Copies the store, as of one moment between the call and its end, to a new or empty folder. Writes may go on. */
+  /** Copies the store, as of one moment between the call and its end, to a new or empty folder outside it. Writes may go on. */
   backup(directory: string | URL, options?: TaskOptions): Promise<void>;
   /** Packs the trees and gives free space back to the file system. Writes may go on. */
   compact(options?: TaskOptions): Promise<void>;

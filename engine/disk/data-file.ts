@@ -32,8 +32,8 @@ export class DataFile {
   /** Reads in the background. `use` gets the page, which lasts for that call, or nothing if anything is wrong. */
   async readLater(number: PageNumber, use: (page: Page | undefined) => void): Promise<void> {
     const page = this.spare.pop() ?? Page.allocate(this.pageSize);
-    const length = await this.file.readLater(page.bytes, 0, this.pageSize, number * this.pageSize).catch(() => 0);
-    use(this.problemOf(number, page, length) === undefined ? page : undefined);
+    const length = await this.file.readLater?.(page.bytes, 0, this.pageSize, number * this.pageSize).catch(() => 0);
+    use(this.problemOf(number, page, length ?? 0) === undefined ? page : undefined);
     if (this.spare.length < SPARE_PAGES) this.spare.push(page);
   }
 
