@@ -1,14 +1,20 @@
 /** Lays entries out afresh, with no garbage and under the longest prefix that they share. */
+
 import { commonLength, copyBytes, Scratch } from '../../base/bytes.js';
 import {
   addEntry,
   entrySize,
   fitsInGap,
   keyLength,
+  OVERFLOW_BIT,
   prefixLength,
   readKey,
   readKeyAfterPrefix,
   SIZE_MASK,
+  SLOT_CELL,
+  SLOT_KEY_LENGTH,
+  SLOT_SIZE,
+  slotAt,
   valueAt,
   valueField,
 } from './node.js';
@@ -78,17 +84,50 @@ function startDraft(spans: Span[], newKey: Scratch | undefined): Page {
  */
 export function pack(spans: Span[], newKey?: Scratch): Page {
   const draft = startDraft(spans, newKey);
-  for (const { page, from, to } of spans) {
-    const ownPrefix = prefixLength(page);
-    if (from < to) readKey(page, from, key);
-    for (let slot = from; slot < to; slot++) {
-      readKeyAfterPrefix(page, ownPrefix, slot, key);
-      const field = valueField(page, slot);
-      const at = addEntry(draft, draft.count, key.view, 0, key.length, field);
-      copyBytes(page.slabView, page.base + valueAt(page, slot), draft.view, at, field & SIZE_MASK);
-    }
+  for (const span of spans) {
+    if (prefixLength(span.page) === prefixLength(draft)) addAsTheyAre(draft, span);
+    else addUnderNewPrefix(draft, span);
   }
   return draft;
+}
+
+function addUnderNewPrefix(draft: Page, { page, from, to }: Span): void {
+  const ownPrefix = prefixLength(page);
+  if (from < to) readKey(page, from, key);
+  for (let slot = from; slot < to; slot++) {
+    readKeyAfterPrefix(page, ownPrefix, slot, key);
+    const field = valueField(page, slot);
+    const at = addEntry(draft, draft.count, key.view, 0, key.length, field);
+    copyBytes(page.slabView, page.base + valueAt(page, slot), draft.view, at, field & SIZE_MASK);
+  }
+}
+
+/** Under the same prefix a slot only gets a new cell, and cells that lie side by side move in one piece. */
+function addAsTheyAre(draft: Page, { page, from, to }: Span): void {
+  const { slabView: view, base } = page;
+  const ownPrefix = prefixLength(page);
+  let { gapStart, gapEnd } = draft;
+  copyBytes(view, base + slotAt(page, from), draft.view, gapStart, (to - from) * SLOT_SIZE);
+  let pieceAt = 0;
+  let pieceLength = 0;
+  for (let slot = from; slot < to; slot++, gapStart += SLOT_SIZE) {
+    const cell = base + draft.u16(gapStart + SLOT_CELL);
+    const field = view.getUint16(cell, true);
+    const size = entrySize(draft.u16(gapStart + SLOT_KEY_LENGTH), field, ownPrefix) - SLOT_SIZE;
+    if (cell + size !== pieceAt) {
+      copyBytes(view, pieceAt, draft.view, gapEnd, pieceLength);
+      pieceLength = 0;
+    }
+    pieceAt = cell;
+    pieceLength += size;
+    gapEnd -= size;
+    draft.view.setUint16(gapStart + SLOT_CELL, gapEnd, true);
+    if (field >= OVERFLOW_BIT) draft.link++;
+  }
+  copyBytes(view, pieceAt, draft.view, gapEnd, pieceLength);
+  draft.count += to - from;
+  draft.gapStart = gapStart;
+  draft.gapEnd = gapEnd;
 }
 
 /** An empty draft to follow a full leaf. It starts with the prefix that its keys will probably share. */

@@ -32,7 +32,9 @@ export class EarlierVersions {
   /** Call before each change. */
   keep(frame: CacheFrame, savepoint: number): void {
     this.completeCopy(frame);
-    if (frame.savepoint !== savepoint) this.add(frame, this.copyOf(frame, frame.size), savepoint);
+    if (frame.savepoint === savepoint) return;
+    this.startCopy(frame, savepoint);
+    this.completeCopy(frame);
   }
 
   /**
@@ -41,12 +43,8 @@ export class EarlierVersions {
    */
   keepSlots(frame: CacheFrame, savepoint: number): void {
     if (frame.savepoint === savepoint) return;
-    if (savepoint > 1) {
-      this.keep(frame, savepoint);
-      return;
-    }
-    frame.copyWithoutCells = this.copyOf(frame, frame.gapStart);
-    this.add(frame, frame.copyWithoutCells, savepoint);
+    if (savepoint > 1) this.keep(frame, savepoint);
+    else this.startCopy(frame, savepoint);
   }
 
   /** Call for a frame that was just claimed. */
@@ -85,17 +83,19 @@ export class EarlierVersions {
     this.pool.length = 0;
   }
 
-  private copyOf(frame: CacheFrame, length: number): Page {
+  private startCopy(frame: CacheFrame, savepoint: number): void {
     const copy = this.pool.pop() ?? new Page(Buffer.allocUnsafeSlow(frame.size));
-    if (length === frame.size) copy.bytes.set(frame.bytes);
-    else copyBytes(frame.slabView, frame.base, copy.slabView, 0, length);
-    return copy;
+    copyBytes(frame.slabView, frame.base, copy.slabView, 0, frame.gapStart);
+    frame.copyWithoutCells = copy;
+    this.add(frame, copy, savepoint);
   }
 
+  /** The gap is left out, as its bytes mean nothing. */
   private completeCopy(frame: CacheFrame): void {
     const copy = frame.copyWithoutCells;
     if (copy === undefined) return;
-    frame.bytes.copy(copy.bytes, copy.gapEnd, copy.gapEnd);
+    const { gapEnd, size } = copy;
+    copyBytes(frame.slabView, frame.base + gapEnd, copy.slabView, gapEnd, size - gapEnd);
     frame.copyWithoutCells = undefined;
   }
 
