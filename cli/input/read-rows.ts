@@ -3,8 +3,8 @@ import { excerpt, InputError } from './input-error.js';
 import { JsonParser, type RowLimits } from './json-parser.js';
 import { peek } from './peek.js';
 import { parseRows, type Row } from './row.js';
-import { detectLayout, type TableHints } from './table-layout.js';
-import { TableParser, type TableRules } from './table-parser.js';
+import { detectLayout, type TableHints } from './table/layout.js';
+import { TableParser, type TableRules } from './table/parser.js';
 import { decodeText, type TextOptions } from './text.js';
 
 export const FORMATS = ['json', 'jsonl', 'csv', 'tsv'] as const;

@@ -1,8 +1,8 @@
 import type { Options } from 'csv-parse';
 import { parse } from 'csv-parse/sync';
-import { matchingNames } from './field-name.js';
-import { InputError } from './input-error.js';
-import { countLineEnds } from './text.js';
+import { matchingNames } from '../field-name.js';
+import { InputError } from '../input-error.js';
+import { countLineEnds } from '../text.js';
 
 /** What the user said of a CSV or TSV file. */
 export interface TableHints {

@@ -1,9 +1,9 @@
 import { CsvError, Parser } from 'csv-parse';
-import { formatCount } from '../format.js';
-import { excerpt, InputError, rowTooLarge } from './input-error.js';
-import type { Row, RowParser } from './row.js';
-import { dialect, isBlank, linesOf, skipLines, type TableLayout } from './table-layout.js';
-import { countLineEnds } from './text.js';
+import { formatCount } from '../../format.js';
+import { excerpt, InputError, rowTooLarge } from '../input-error.js';
+import type { Row, RowParser } from '../row.js';
+import { countLineEnds } from '../text.js';
+import { dialect, isBlank, linesOf, skipLines, type TableLayout } from './layout.js';
 
 export interface TableRules {
   maxSize: number;
