@@ -12,10 +12,6 @@ export class CommandFailure extends Error {}
 /** The arguments make no sense, in a way that only the command can see. */
 export class UsageError extends Error {}
 
-export function missingKey(key: string): CommandFailure {
-  return new CommandFailure(`There is no key ${JSON.stringify(key)}.`);
-}
-
 /** Prints an error and gives the exit status for it. Only a bug of ours gets a stack trace. */
 export function reportFailure(error: unknown): number {
   const lines = isExpected(error)

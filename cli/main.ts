@@ -3,6 +3,7 @@ import { addBackupCommand } from './commands/backup.js';
 import { addCompactCommand } from './commands/compact.js';
 import { addDeleteCommand } from './commands/delete.js';
 import { addDemoCommand } from './commands/demo.js';
+import { addDropCommand } from './commands/drop.js';
 import { addDumpCommand } from './commands/dump.js';
 import { addExportCommand } from './commands/export.js';
 import { addGetCommand } from './commands/get.js';
@@ -15,6 +16,7 @@ import { addRecoverCommand } from './commands/recover.js';
 import { addSalvageCommand } from './commands/salvage.js';
 import { addScanCommand } from './commands/scan.js';
 import { addStatsCommand } from './commands/stats.js';
+import { addTreesCommand } from './commands/trees.js';
 import { addVerifyCommand } from './commands/verify.js';
 import { addWalCommand } from './commands/wal.js';
 import { runProgram } from './program.js';
@@ -28,6 +30,8 @@ await runProgram(process.argv.slice(2), [
   addPutCommand,
   addDeleteCommand,
   addScanCommand,
+  addTreesCommand,
+  addDropCommand,
   addVerifyCommand,
   addStatsCommand,
   addRecoverCommand,

@@ -6,12 +6,17 @@ import type { OpenOptions } from '../src/types.js';
 export interface StoreFlags extends Pick<OpenOptions, 'protection' | 'pageSize' | 'keyEncoding' | 'valueEncoding'> {
   tree?: string | undefined;
   json?: boolean | undefined;
+  text?: boolean | undefined;
 }
 
 const PROTECTIONS = ['full-page-writes', 'doublewrite', 'atomic', 'auto', 'none'] as const;
 
 export function jsonOption(): Option {
   return new Option('--json', 'print JSON');
+}
+
+export function textOption(): Option {
+  return new Option('--text', 'type and show binary keys and values as UTF-8 text, not hex');
 }
 
 export function treeOption(): Option {

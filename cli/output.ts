@@ -1,3 +1,5 @@
+import { writeSync } from 'node:fs';
+import { Socket } from 'node:net';
 import picocolors from 'picocolors';
 
 type Colours = ReturnType<typeof picocolors.createColors>;
@@ -24,7 +26,7 @@ export function coloursFor(stream: NodeJS.WriteStream = process.stdout): Colours
 
 /** Prints a line of the result. The caller escapes any stored text in it. */
 export function print(line = ''): void {
-  process.stdout.write(`${line}\n`);
+  void printRaw(`${line}\n`);
 }
 
 /** Prints a report for `--json`. */
@@ -56,7 +58,21 @@ export async function printPieces(pieces: Iterable<string>, ending = ''): Promis
 
 /** Writes to standard output, waits until that is done, and tells whether anyone still reads it. */
 export function printRaw(data: string | Uint8Array): Promise<boolean> {
-  return new Promise((resolve) => process.stdout.write(data, (error) => resolve(!error)));
+  if (!isFile(process.stdout)) return new Promise((resolve) => process.stdout.write(data, (error) => resolve(!error)));
+  // Node's stream for a file drops what a write leaves over, as on a disk that has just filled up.
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  try {
+    for (let written = 0; written < bytes.length; ) written += writeSync(process.stdout.fd, bytes, written);
+    return Promise.resolve(true);
+  } catch (error) {
+    process.stdout.emit('error', error);
+    return Promise.resolve(false);
+  }
+}
+
+/** Pipes and terminals are sockets, and a worker thread's stream has no descriptor. */
+function isFile(stream: { fd?: number }): boolean {
+  return stream.fd !== undefined && !(stream instanceof Socket);
 }
 
 /** Tells the user something that is not the result, on standard error. */

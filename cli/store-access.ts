@@ -1,13 +1,20 @@
+import { MIB } from '../base/bytes.js';
 import { hasCode } from '../base/error.js';
 import { open } from '../src/index.js';
 import type { OpenOptions, Stats, Store, Tree } from '../src/types.js';
 import { CommandFailure } from './failure.js';
 import { formatCount, formatNumber } from './format.js';
+import { listNames } from './input/input-error.js';
 import { notify } from './output.js';
 
 /** The command line learns a tree's encodings only at run time. */
 export type AnyStore = Store<unknown, unknown>;
 export type AnyTree = Tree<unknown, unknown>;
+
+/** A command that passes over the data once gains nothing from keeping it. */
+const READING_CACHE_SIZE = 16 * MIB;
+/** Compaction and recovery come back to pages that they have changed. */
+export const UPKEEP_CACHE_SIZE = 64 * MIB;
 
 /** Opens a store that exists, and says so if that took a recovery. */
 export function openExisting(directory: string, options: OpenOptions = {}): AnyStore {
@@ -18,12 +25,12 @@ export function openExisting(directory: string, options: OpenOptions = {}): AnyS
 }
 
 /** Opens a store read-only, so that readers can share it, unless it has to be recovered first. */
-export function openToRead(directory: string): AnyStore {
+export function openToRead(directory: string, options: OpenOptions = {}): AnyStore {
   try {
-    return openExisting(directory, { readOnly: true });
+    return openExisting(directory, { ...options, readOnly: true, cacheSize: READING_CACHE_SIZE });
   } catch (error) {
     if (!hasCode(error, 'UNTORN_NEEDS_RECOVERY')) throw error;
-    return openExisting(directory);
+    return openExisting(directory, { ...options, cacheSize: UPKEEP_CACHE_SIZE });
   }
 }
 
@@ -48,7 +55,22 @@ export async function closeAfter<S extends { close(): Promise<void> }, T>(
 export function existingTree(store: AnyStore, name: string | undefined): AnyTree {
   if (name === undefined) return store;
   if (store.treeNames().includes(name)) return store.tree(name);
-  throw new CommandFailure(`There is no tree named ${JSON.stringify(name)}. \`untorn stats\` lists the trees.`);
+  throw missingTree(name);
+}
+
+export function missingTree(name: string): CommandFailure {
+  return new CommandFailure(`There is no tree named ${JSON.stringify(name)}. \`untorn trees\` lists them.`);
+}
+
+export function missingKey(store: AnyStore, tree: AnyTree, key: string): CommandFailure {
+  const advice = tree === store ? adviseNamedTrees(store) : undefined;
+  return new CommandFailure(`There is no key ${JSON.stringify(key)}${advice ? ` in the main tree. ${advice}` : '.'}`);
+}
+
+/** Where else to look for what the main tree lacks. */
+export function adviseNamedTrees(store: AnyStore): string | undefined {
+  const names = store.treeNames();
+  return names.length > 0 ? `Use --tree to look in a named one: ${listNames(names)}.` : undefined;
 }
 
 export function describeRecovery(directory: string, recovery: Stats['recovery']): string {

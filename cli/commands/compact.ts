@@ -3,7 +3,7 @@ import { formatBytes } from '../format.js';
 import { jsonOption, protectionOption, type StoreFlags } from '../options.js';
 import { print, printJson } from '../output.js';
 import { withProgress } from '../progress.js';
-import { closeAfter, dataSize, openExisting } from '../store-access.js';
+import { closeAfter, dataSize, openExisting, UPKEEP_CACHE_SIZE } from '../store-access.js';
 
 export function addCompactCommand(program: Command): void {
   program
@@ -16,13 +16,16 @@ export function addCompactCommand(program: Command): void {
 }
 
 async function runCompact(directory: string, { protection, json }: StoreFlags): Promise<void> {
-  const sizes = await closeAfter(openExisting(directory, { protection }), async (store) => {
-    const bytesBefore = dataSize(store);
-    await withProgress('Compacting', (report) =>
-      store.compact({ onProgress: ({ done, total }) => report(done, total) }),
-    );
-    return { bytesBefore, bytesAfter: dataSize(store) };
-  });
+  const sizes = await closeAfter(
+    openExisting(directory, { protection, cacheSize: UPKEEP_CACHE_SIZE }),
+    async (store) => {
+      const bytesBefore = dataSize(store);
+      await withProgress('Compacting', (report) =>
+        store.compact({ onProgress: ({ done, total }) => report(done, total) }),
+      );
+      return { bytesBefore, bytesAfter: dataSize(store) };
+    },
+  );
   if (json) printJson(sizes);
   else print(`Compacted the data file from ${formatBytes(sizes.bytesBefore)} to ${formatBytes(sizes.bytesAfter)}.`);
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { rawTree } from '../../src/tree.js';
 import { BulkWriter, replace, writeRow } from '../bulk-writer.js';
-import { Destination } from '../destination.js';
+import { bulkSettings, Destination } from '../destination.js';
 import { type DumpEntry, DumpParser } from '../input/dump-parser.js';
 import { InputError } from '../input/input-error.js';
 import { parseRows } from '../input/row.js';
@@ -16,6 +16,9 @@ import { type AnyTree, closeAfter } from '../store-access.js';
 /** A dump does not say what its bytes mean. */
 const BYTES = { keyEncoding: 'binary', valueEncoding: 'binary' } as const;
 
+/** LMDB's main database has a record for each named one, of this size on 64 and on 32 bits. */
+const DATABASE_RECORD_SIZES = [48, 28];
+
 export function addLoadCommand(program: Command): void {
   const command = program
     .command('load')
@@ -27,7 +30,9 @@ export function addLoadCommand(program: Command): void {
 
 async function runLoad(directory: string, file: string, flags: StoreFlags): Promise<void> {
   const writer = await closeAfter(await Source.open(file), (source) =>
-    closeAfter(new Destination(directory, flags), (destination) => loadDump(source, destination, flags.tree)),
+    closeAfter(new Destination(directory, flags, bulkSettings()), (destination) =>
+      loadDump(source, destination, flags.tree),
+    ),
   );
   writer.report('Loaded', flags.json);
 }
@@ -35,6 +40,8 @@ async function runLoad(directory: string, file: string, flags: StoreFlags): Prom
 async function loadDump(source: Source, destination: Destination, onlyTree: string | undefined): Promise<BulkWriter> {
   const text = decodeText(source, { encoding: 'utf-8', onNotice: notify });
   const writer = new BulkWriter(source);
+  let lmdbMain: AnyTree | undefined;
+  let fromLmdb = false;
 
   await writer.drain('Loading', parseRows(text, new DumpParser(MAX_VALUE_SIZE, notify)), (runs) => {
     for (const { line, value: run } of runs) {
@@ -45,9 +52,22 @@ async function loadDump(source: Source, destination: Destination, onlyTree: stri
         if (run.entries.length > 0) writeRow(trial, run.entries[0], putBytes);
       });
       writer.store(tree, run.entries, putBytes);
+      if (!run.fromLmdb || onlyTree !== undefined) continue;
+      fromLmdb = true;
+      if (run.database === undefined) lmdbMain = tree;
+      else if (lmdbMain && removeDatabaseRecord(lmdbMain, run.database)) writer.uncount();
     }
   });
+  if (fromLmdb && !lmdbMain) {
+    notify("This dump lacks LMDB's main database. To copy that too, load `(mdb_dump FOLDER && mdb_dump -a FOLDER)`.");
+  }
   return writer;
+}
+
+/** Removes LMDB's own record of a named database from the copy of its main one, and tells whether it was there. */
+function removeDatabaseRecord(main: AnyTree, database: string): boolean {
+  const [tree, key] = [rawTree(main), Buffer.from(database)];
+  return DATABASE_RECORD_SIZES.includes(tree.get(key)?.length ?? 0) && tree.deleteSync(key);
 }
 
 function putBytes(tree: AnyTree, { key, value }: DumpEntry): boolean {

@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
 import type { Range } from '../../src/types.js';
-import { jsonOption, parseWholeNumber, type StoreFlags, treeOption } from '../options.js';
-import { coloursFor, print, printLines } from '../output.js';
+import { jsonOption, parseWholeNumber, type StoreFlags, textOption, treeOption } from '../options.js';
+import { coloursFor, notify, print, printLines } from '../output.js';
+import { addBoundOptions, parseBounds } from '../range-options.js';
 import { formatEntry } from '../rows/export-line.js';
-import { parseKey, showKey, showValue } from '../rows/notation.js';
-import { type AnyTree, closeAfter, existingTree, openToRead } from '../store-access.js';
+import { showKey, showValue } from '../rows/notation.js';
+import { type AnyTree, adviseNamedTrees, closeAfter, existingTree, openToRead } from '../store-access.js';
 
 interface ScanFlags extends StoreFlags, Range<string> {
   keys?: boolean;
@@ -12,19 +13,16 @@ interface ScanFlags extends StoreFlags, Range<string> {
 }
 
 export function addScanCommand(program: Command): void {
-  program
+  const command = program
     .command('scan')
     .description('list keys and values in key order')
-    .argument('<store>', 'folder of the store')
-    .option('--prefix <key>', 'keys that start with this')
-    .option('--gt <key>', 'keys after this')
-    .option('--gte <key>', 'keys from this on')
-    .option('--lt <key>', 'keys before this')
-    .option('--lte <key>', 'keys up to this')
+    .argument('<store>', 'folder of the store');
+  addBoundOptions(command)
     .option('--reverse', 'go from the last key to the first')
     .option('--limit <number>', 'stop after this many', parseWholeNumber)
     .addOption(new Option('--keys', 'print only the keys').conflicts(['json', 'count']))
     .option('--count', 'print only how many there are')
+    .addOption(textOption())
     .addOption(treeOption())
     .addOption(jsonOption())
     .action(runScan);
@@ -33,24 +31,23 @@ export function addScanCommand(program: Command): void {
 function runScan(directory: string, flags: ScanFlags): Promise<void> {
   return closeAfter(openToRead(directory), async (store) => {
     const tree = existingTree(store, flags.tree);
-    const range: Range<unknown> = { reverse: flags.reverse, limit: flags.limit };
-    for (const bound of ['prefix', 'gt', 'gte', 'lt', 'lte'] as const) {
-      const text = flags[bound];
-      if (text !== undefined) range[bound] = parseKey(text, tree.keyEncoding);
-    }
+    const range = { ...parseBounds(flags, tree), reverse: flags.reverse, limit: flags.limit };
     if (flags.count) print(String(tree.count(range)));
-    else await printLines(flags.keys ? keyLines(tree, range) : entryLines(tree, range, flags.json));
+    else await printLines(flags.keys ? keyLines(tree, range, flags) : entryLines(tree, range, flags));
+
+    const advice = tree === store && tree.count({ ...range, limit: 1 }) === 0 && adviseNamedTrees(store);
+    if (advice) notify(`Found nothing in the main tree. ${advice}`);
   });
 }
 
-function* keyLines(tree: AnyTree, range: Range<unknown>): Generator<string> {
-  for (const key of tree.keys(range)) yield showKey(key, tree.keyEncoding);
+function* keyLines(tree: AnyTree, range: Range<unknown>, { text }: ScanFlags): Generator<string> {
+  for (const key of tree.keys(range)) yield showKey(key, tree.keyEncoding, text);
 }
 
-function* entryLines(tree: AnyTree, range: Range<unknown>, json: boolean | undefined): Generator<string> {
+function* entryLines(tree: AnyTree, range: Range<unknown>, { json, text }: ScanFlags): Generator<string> {
   const { cyan } = coloursFor();
   for (const [key, value] of tree.entries(range)) {
     if (json) yield formatEntry(tree, key, value);
-    else yield `${cyan(showKey(key, tree.keyEncoding))}\t${showValue(value, tree.valueEncoding)}`;
+    else yield `${cyan(showKey(key, tree.keyEncoding, text))}\t${showValue(value, tree.valueEncoding, text)}`;
   }
 }

@@ -13,6 +13,8 @@ export interface DumpRun {
   section: number;
   /** `undefined` for the main database. */
   database: string | undefined;
+  /** Whether LMDB wrote it, which shows in a setting that `untorn dump` leaves out. */
+  fromLmdb: boolean;
   entries: Row<DumpEntry>[];
 }
 
@@ -138,7 +140,8 @@ export class DumpParser implements RowParser<DumpRun> {
   private currentRun(): DumpRun {
     const last = this.rows.at(-1)?.value;
     if (last?.section === this.sections) return last;
-    const run = { section: this.sections, database: this.settings.get('database'), entries: [] };
+    const [database, fromLmdb] = [this.settings.get('database'), this.settings.has('maxreaders')];
+    const run = { section: this.sections, database, fromLmdb, entries: [] };
     this.rows.push({ line: this.headerEnd, value: run });
     return run;
   }

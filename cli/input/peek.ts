@@ -1,5 +1,7 @@
 export interface Peeked<T> {
   head: T[];
+  /** What cut the head short, if anything did. */
+  failure: unknown;
   /** The stream from its start, head included. */
   all: AsyncIterable<T>;
 }
@@ -24,5 +26,5 @@ export async function peek<T>(stream: AsyncIterable<T>, isEnough: (head: T[]) =>
     if (failure !== undefined) throw failure;
     yield* { [Symbol.asyncIterator]: () => iterator };
   }
-  return { head, all: all() };
+  return { head, failure, all: all() };
 }

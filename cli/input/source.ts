@@ -2,9 +2,10 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { messageOf } from '../../base/error.js';
 import { CommandFailure } from '../failure.js';
+import { formatBytes } from '../format.js';
 
 /** The rows of one chunk are committed together, so this also bounds a transaction. */
-const CHUNK_SIZE = 256 * 1024;
+export const CHUNK_SIZE = 256 * 1024;
 
 /** The bytes of an input file or of standard input, to be read once. */
 export class Source implements AsyncIterable<Buffer> {
@@ -35,6 +36,16 @@ export class Source implements AsyncIterable<Buffer> {
       this.bytesRead += chunk.length;
       yield chunk;
     }
+  }
+
+  /** All of it at once. Stops reading as soon as that passes `limit` bytes. */
+  async readAll(limit: number): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this) {
+      if (this.bytesRead > limit) throw new CommandFailure(`The value is over the limit of ${formatBytes(limit)}.`);
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
+import { unpacked } from './gzip.js';
 import { InputError } from './input-error.js';
 import { peek } from './peek.js';
 
@@ -33,18 +34,27 @@ const MARKED_ENCODINGS: readonly [RegExp, string][] = [
 
 const NOT_TEXT: readonly [RegExp, string][] = [
   [/^(504b0304|d0cf11e0)/, 'This is a spreadsheet or an archive, not text. Save it as CSV, or unpack it.'],
-  [/^1f8b/, 'This is compressed with gzip. Unpack it, or pipe it in from `gzip -dc`.'],
+  [/^(1f8b|fd377a58|28b52ffd|425a6839)/, 'This is compressed, and not just with gzip. Unpack it, or pipe it in.'],
 ];
 
+/** What follows a word in Windows-1252: … ‘ ’ “ ” – — ™, a hard space, ® and ». */
+const AFTER_WORD = '[\\x85\\x91-\\x94\\x96\\x97\\x99\\xa0\\xae\\xbb]';
+
 /** On bytes read as Latin-1: what Windows-1252 lacks or Western text never holds, and what UTF-8 would explain. */
-const NOT_WESTERN =
-  /[\x81\x83\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}|[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xf4](?!\xa0)[\x80-\xbf]{2}/;
+const NOT_WESTERN = new RegExp(
+  [
+    '[\\x81\\x83\\x8d\\x8f\\x90\\x9d]',
+    '[\\xc0-\\xff]{4}|[\\xa1-\\xff]{4}(?<![\\xab\\xbb\\xbf\\xa1].{3}|\\xbb)',
+    '[\\xc2-\\xc5\\xce-\\xd1][\\x80-\\xbf]',
+    `[\\xe0-\\xf4](?!\\xa0|${AFTER_WORD}{2})[\\x80-\\xbf]{2}`,
+  ].join('|'),
+);
 
 const NAME_THE_ENCODING = 'Name the encoding with --encoding, such as windows-1252, windows-1251, shift_jis or gbk.';
 
-/** Decodes a stream of bytes. No piece ends inside a CR LF, and bytes that make no sense are never replaced. */
+/** Decodes a stream of bytes, which may be gzip. No piece ends inside a CR LF, and bytes that make no sense are never replaced. */
 export async function* decodeText(bytes: AsyncIterable<Buffer>, options: TextOptions): AsyncGenerator<string> {
-  const { head, all } = await peek(bytes, (chunks) => Buffer.concat(chunks).length >= SIGNATURE_SIZE);
+  const { head, all } = await peek(unpacked(bytes), (chunks) => Buffer.concat(chunks).length >= SIGNATURE_SIZE);
   const decode = chooseDecoder(Buffer.concat(head).toString('hex', 0, SIGNATURE_SIZE), options);
   let line = 1;
   let heldReturn = '';
@@ -78,6 +88,7 @@ function chooseDecoder(signature: string, options: TextOptions): Decode {
   if (refusal) throw new InputError(1, refusal[1]);
   const encoding = MARKED_ENCODINGS.find(([pattern]) => pattern.test(signature))?.[1] ?? options.encoding;
   if (encoding === undefined) return byWholeCharacters(guessingDecoder(options.onNotice));
+  if (/^(windows|win|cp)?-?1252$/i.test(encoding)) return (bytes) => ({ text: fromWindows1252(bytes) });
   return /^utf-?8$/i.test(encoding) ? byWholeCharacters(decodeUtf8) : namedDecoder(encoding);
 }
 
@@ -113,9 +124,14 @@ function decodeUtf8(bytes: Buffer): Decoded {
 
 function decodeWestern(bytes: Buffer): Decoded {
   const odd = bytes.toString('latin1').search(NOT_WESTERN);
-  if (odd < 0) return { text: iconv.decode(bytes, 'windows-1252') };
+  if (odd < 0) return { text: fromWindows1252(bytes) };
   const problem = `This does not look like Windows-1252, as the lines above did. ${NAME_THE_ENCODING}`;
-  return { text: iconv.decode(bytes.subarray(0, odd), 'windows-1252'), problem };
+  return { text: fromWindows1252(bytes.subarray(0, odd)), problem };
+}
+
+/** The five bytes that the code page leaves out become the controls of their number, as in Windows and browsers. */
+function fromWindows1252(bytes: Buffer): string {
+  return iconv.decode(bytes, 'windows-1252').replace(/\ufffd/g, (_, at: number) => String.fromCharCode(bytes[at]));
 }
 
 /** Keeps back a UTF-8 character that a chunk cuts in two. */

@@ -2,22 +2,26 @@ import { hasCode } from '../../base/error.js';
 import type { KeyEncoding } from '../../src/types.js';
 import { CommandFailure } from '../failure.js';
 import { matchingNames } from '../input/field-name.js';
-import { excerpt } from '../input/input-error.js';
+import { excerpt, listNames } from '../input/input-error.js';
+import { adviseRows } from '../input/wrapped-rows.js';
 import type { AnyTree } from '../store-access.js';
 import { isPlainObject, stringifyJson } from './exact-json.js';
 
 const ROW_NUMBER_DIGITS = 10;
-const MAX_LISTED_FIELDS = 12;
 
 /** The key of a row that has none of its own. The first row is number 1. */
 export function keyFromNumber(number: number, encoding: KeyEncoding): unknown {
   return encoding === 'ordered' ? number : keyFromText(String(number).padStart(ROW_NUMBER_DIGITS, '0'), encoding);
 }
 
-/** The fields joined with `/`, or in the ordered encoding the one field or a tuple of them. */
-export function keyFromFields(row: unknown, fields: readonly string[], encoding: KeyEncoding): unknown {
+/** The values of the key's fields. */
+export function keyParts(row: unknown, fields: readonly string[]): unknown[] {
   if (!isPlainObject(row)) throw new CommandFailure('The row is not an object, so it has no field for --key.');
-  const parts = fields.map((field) => keyPart(row, field));
+  return fields.map((field) => keyPart(row, field));
+}
+
+/** The parts joined with `/`, or in the ordered encoding the one part or a tuple of them. */
+export function keyFromParts(parts: readonly unknown[], encoding: KeyEncoding): unknown {
   if (encoding !== 'ordered') return keyFromText(parts.join('/'), encoding);
   const elements = parts.map((part) => (typeof part === 'number' ? part : String(part)));
   return elements.length === 1 ? elements[0] : elements;
@@ -61,22 +65,30 @@ function keyFromText(text: string, encoding: KeyEncoding): unknown {
 }
 
 function keyPart(row: Record<string, unknown>, field: string): unknown {
-  const value = row[Object.hasOwn(row, field) ? field : looseName(row, field)];
+  const value = findField(row, field);
+  if (value === undefined) {
+    const problem = `The row has no field ${excerpt(field)} for --key. It has ${listNames(Object.keys(row))}.`;
+    throw new CommandFailure([problem, adviseRows(row)].filter(Boolean).join(' '));
+  }
   if (typeof value !== 'object') return value;
   const kind = value === null ? 'null' : 'an array or an object';
   throw new CommandFailure(`The key field ${excerpt(field)} is ${kind}. Choose text or a number with --key.`);
 }
 
-function looseName(row: Record<string, unknown>, field: string): string {
-  const names = Object.keys(row);
-  const matches = matchingNames(field, names);
-  if (matches.length === 1) return matches[0];
-  if (matches.length > 1) {
-    throw new CommandFailure(
-      `--key ${excerpt(field)} could be ${matches.map(excerpt).join(' or ')}. Spell it exactly.`,
-    );
+/** The field of that very name, or else the one that its dots lead to. */
+function findField(holder: unknown, path: string): unknown {
+  if (typeof holder !== 'object' || holder === null) return undefined;
+  const fields = holder as Record<string, unknown>;
+  let value = ownField(fields, path);
+  for (let dot = path.indexOf('.'); value === undefined && dot >= 0; dot = path.indexOf('.', dot + 1)) {
+    value = findField(ownField(fields, path.slice(0, dot)), path.slice(dot + 1));
   }
-  const listed = names.slice(0, MAX_LISTED_FIELDS).map(excerpt).join(', ') || 'none';
-  const more = names.length > MAX_LISTED_FIELDS ? ' and more' : '';
-  throw new CommandFailure(`The row has no field ${excerpt(field)} for --key. It has ${listed}${more}.`);
+  return value;
+}
+
+function ownField(fields: Record<string, unknown>, name: string): unknown {
+  if (Object.prototype.propertyIsEnumerable.call(fields, name)) return fields[name];
+  const matches = matchingNames(name, Object.keys(fields));
+  if (matches.length < 2) return matches.length === 1 ? fields[matches[0]] : undefined;
+  throw new CommandFailure(`--key ${excerpt(name)} could be ${matches.map(excerpt).join(' or ')}. Spell it exactly.`);
 }

@@ -3,18 +3,28 @@ import { formatCount } from '../../format.js';
 import { excerpt, InputError, rowTooLarge } from '../input-error.js';
 import type { Row, RowParser } from '../row.js';
 import { countLineEnds } from '../text.js';
-import { dialect, isBlank, linesOf, skipLines, type TableLayout } from './layout.js';
+import { type Column, nameColumns } from './column-names.js';
+import type { TableHints, TableLayout } from './layout.js';
+import { dialect, filledWidth, isBlank, linesOf, skipLines } from './records.js';
 
-export interface TableRules {
+/** How a table is read, once its header is known. */
+export interface TableReport {
+  delimiter: string;
+  columns: string[];
+}
+
+export interface TableRules extends Pick<TableHints, 'columns' | 'shortRows'> {
   maxSize: number;
-  /** Takes the cells missing from the end of a row as empty. */
-  shortRows?: boolean | undefined;
+  onNotice: (message: string) => void;
+  onTable?: ((table: TableReport) => void) | undefined;
 }
 
 type TableRow = Record<string, string>;
 
 /** csv-parse leaves up to this many bytes unread until more arrive. */
 const MAX_LOOKAHEAD = 4;
+
+const TOTAL = /^\s*(grand )?(totals?|sum):?\s*$/i;
 
 const UNCLOSED_QUOTE = 'A quote opens a cell and is not closed. If quotes are plain text here, use --no-quotes.';
 
@@ -28,16 +38,19 @@ export class TableParser implements RowParser<TableRow> {
   /** Text that cannot end a record is kept from csv-parse, which would take ten times as long to reach the limit. */
   private heldText = '';
   private inQuotedCell = false;
-  /** The header's cells, with `''` for a column that has no name. */
-  private names: string[] | undefined;
+  private columns: Column[] | undefined;
+  /** Columns without a name that have held nothing so far. */
+  private readonly unused = new Set<number>();
+  private lastRecord: Row<string[]> | undefined;
   private requiredCells = 0;
 
   constructor(
     private readonly layout: TableLayout,
     private readonly rules: TableRules,
   ) {
-    this.line = layout.headerLine;
-    this.linesToSkip = layout.headerLine - 1;
+    this.line = layout.firstLine;
+    this.linesToSkip = layout.firstLine - 1;
+    if (!layout.hasHeader) this.takeHeader([]);
     this.csv = new Parser({
       ...dialect(layout.delimiter, layout.quotes),
       ltrim: layout.padded,
@@ -61,13 +74,16 @@ export class TableParser implements RowParser<TableRow> {
     } else this.heldText += text;
     if (this.heldText.length <= this.rules.maxSize) return;
     await this.abandon();
-    throw rowTooLarge(this.line, this.rules.maxSize);
+    throw this.tooLarge();
   }
 
   async end(): Promise<void> {
+    if (this.inQuotedCell && !this.heldText.includes('"')) throw new InputError(this.line, UNCLOSED_QUOTE);
     await this.feed((done) => this.csv.end(this.heldText, done));
-    if (this.names || this.layout.headerLine === 1) return;
-    throw new InputError(this.layout.headerLine, 'The file ends before its header. Check --header-line.');
+    const { line, value: cells = [''] } = this.lastRecord ?? {};
+    if (TOTAL.test(cells[0])) this.rules.onNotice(`Line ${line} looks like a total, and is taken as a row.`);
+    if (this.columns || this.layout.firstLine === 1) return;
+    throw new InputError(this.layout.firstLine, 'The file ends before its header. Check --header-line.');
   }
 
   async abandon(): Promise<void> {
@@ -86,7 +102,7 @@ export class TableParser implements RowParser<TableRow> {
     const error = await new Promise<Error | null | undefined>(action);
     if (!error) return;
     if (!(error instanceof CsvError)) throw error;
-    if (error.code === 'CSV_MAX_RECORD_SIZE') throw rowTooLarge(this.line, this.rules.maxSize);
+    if (error.code === 'CSV_MAX_RECORD_SIZE') throw this.tooLarge();
     throw new InputError(this.line, error.code === 'CSV_QUOTE_NOT_CLOSED' ? UNCLOSED_QUOTE : `${error.message}.`);
   }
 
@@ -96,7 +112,7 @@ export class TableParser implements RowParser<TableRow> {
     if (quoted && cells.some((cell) => this.swallowedOthers(cell, raw)))
       throw new InputError(this.line, UNCLOSED_QUOTE);
     if (!isBlank(cells)) {
-      if (this.names) this.rows.push({ line: this.line, value: this.toRow(this.names, cells) });
+      if (this.columns) this.takeRow(this.columns, cells);
       else this.takeHeader(cells);
     }
     this.line += quoted ? linesOf(cells) : 1;
@@ -113,51 +129,65 @@ export class TableParser implements RowParser<TableRow> {
   }
 
   private takeHeader(cells: string[]): void {
-    const names = cells.map((cell) => cell.trim());
-    if (names.some((name) => name.includes('\0'))) {
+    if (cells.some((cell) => cell.includes('\0'))) {
       throw new InputError(
         this.line,
         'The header holds zero bytes. If this is text, name its encoding with --encoding.',
       );
     }
-    const seen = new Set<string>();
-    for (const name of names.map((name, column) => name || unnamedColumn(column))) {
-      if (seen.has(name)) {
-        const advice = 'Rename one, or if this is not the header, say which line is with --header-line.';
-        throw new InputError(this.line, `Two columns are named ${excerpt(name)}. ${advice}`);
-      }
-      seen.add(name);
-    }
-    this.names = names;
-    this.requiredCells = this.rules.shortRows ? 0 : names.findLastIndex((name) => name !== '') + 1;
+    const headings = this.rules.columns ?? cells;
+    const columns = nameColumns(headings);
+    const used = filledWidth(headings);
+    this.columns = columns;
+    this.requiredCells = this.rules.shortRows ? 0 : used;
+    this.rules.onTable?.({ delimiter: this.layout.delimiter, columns: columns.slice(0, used).map(({ name }) => name) });
+
+    // pandas and R leave their index without a name as a matter of course.
+    for (const [column, { heading }] of columns.entries()) if (heading === '' && column > 0) this.unused.add(column);
+    const repeated = columns.find(({ name, heading }) => heading !== '' && name !== heading);
+    if (!repeated) return;
+    const { heading, name } = repeated;
+    this.rules.onNotice(`Columns share the name ${excerpt(heading)}, so later ones are numbered: ${excerpt(name)}.`);
   }
 
-  private toRow(names: string[], cells: string[]): TableRow {
-    if (cells.length < this.requiredCells || (cells.length > names.length && !isBlank(cells.slice(names.length)))) {
-      throw this.wrongWidth(cells.length, names.length);
+  private takeRow(columns: Column[], cells: string[]): void {
+    if (cells.length < this.requiredCells || (cells.length > columns.length && filledWidth(cells) > columns.length)) {
+      throw this.wrongWidth(cells.length, columns.length);
     }
     const row: TableRow = {};
-    for (let column = 0; column < names.length; column++) {
-      const name = names[column];
+    for (let column = 0; column < columns.length; column++) {
+      const { name, heading } = columns[column];
       const value = cells[column] ?? '';
+      if (heading === '' && value.trim() === '') continue;
+      if (heading === '' && this.unused.has(column)) this.noteUnnamed(column, name);
       // Assigning to `__proto__` would make no field.
       if (name === '__proto__') Object.defineProperty(row, name, { value, enumerable: true, writable: true });
-      else if (name !== '') row[name] = value;
-      else if (value.trim() !== '') row[unnamedColumn(column)] = value;
+      else row[name] = value;
     }
-    return row;
+    this.rows.push({ line: this.line, value: row });
+    this.lastRecord = { line: this.line, value: cells };
+  }
+
+  /** Once for a file, as a sheet may have hundreds. */
+  private noteUnnamed(column: number, name: string): void {
+    this.unused.clear();
+    const advice = `If line ${this.layout.firstLine} is not the header, say which is with --header-line.`;
+    this.rules.onNotice(`Column ${column + 1} has no name, so its cells are kept as ${excerpt(name)}. ${advice}`);
+  }
+
+  private tooLarge(): InputError {
+    // Text is held back past a line end only inside quotes, and csv-parse is given no row of this size but for them.
+    const inQuotes = this.inQuotedCell || this.heldText.length <= this.rules.maxSize;
+    return rowTooLarge(this.line, this.rules.maxSize, inQuotes && this.layout.quotes ? UNCLOSED_QUOTE : undefined);
   }
 
   private wrongWidth(cells: number, columns: number): InputError {
-    const { delimiter, headerLine } = this.layout;
-    const problem = `The row has ${formatCount(cells, 'cell')}, but the header on line ${headerLine} has ${columns}.`;
+    const { delimiter, firstLine } = this.layout;
+    const names = this.rules.columns ? '--columns' : `the header on line ${firstLine}`;
+    const problem = `The row has ${formatCount(cells, 'cell')}, but ${names} has ${columns}.`;
     const remedy =
       cells < columns ? 'Take the missing ones as empty with --short-rows' : 'Quote any cell that holds it';
     const advice = `Cells were split at ${JSON.stringify(delimiter)}. ${remedy}, or set --delimiter or --header-line.`;
     return new InputError(this.line, `${problem} ${advice}`);
   }
-}
-
-function unnamedColumn(column: number): string {
-  return `column ${column + 1}`;
 }
