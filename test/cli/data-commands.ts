@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { addBackupCommand } from '../../cli/commands/backup.js';
 import { addCompactCommand } from '../../cli/commands/compact.js';
 import { addDeleteCommand } from '../../cli/commands/delete.js';
+import { addDropCommand } from '../../cli/commands/drop.js';
 import { addDumpCommand } from '../../cli/commands/dump.js';
 import { addExportCommand } from '../../cli/commands/export.js';
 import { addGetCommand } from '../../cli/commands/get.js';
@@ -12,6 +13,7 @@ import { addPutCommand } from '../../cli/commands/put.js';
 import { addRecoverCommand } from '../../cli/commands/recover.js';
 import { addScanCommand } from '../../cli/commands/scan.js';
 import { addStatsCommand } from '../../cli/commands/stats.js';
+import { addTreesCommand } from '../../cli/commands/trees.js';
 import { addVerifyCommand } from '../../cli/commands/verify.js';
 import { open } from '../../src/index.js';
 import { runCommand, scratchFolder } from './run-command.js';
@@ -20,6 +22,7 @@ const COMMANDS = [
   addBackupCommand,
   addCompactCommand,
   addDeleteCommand,
+  addDropCommand,
   addDumpCommand,
   addExportCommand,
   addGetCommand,
@@ -29,6 +32,7 @@ const COMMANDS = [
   addRecoverCommand,
   addScanCommand,
   addStatsCommand,
+  addTreesCommand,
   addVerifyCommand,
 ];
 

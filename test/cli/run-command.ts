@@ -7,6 +7,8 @@ import { onTestFinished, vi } from 'vitest';
 import { type AddCommand, runProgram } from '../../cli/program.js';
 
 const MAIN = fileURLToPath(new URL('../../cli/main.ts', import.meta.url));
+/** What makes Node run `untorn`. */
+export const NODE_ARGUMENTS = ['--import', 'tsx', MAIN];
 
 /** A folder that is removed when the test ends. */
 export function scratchFolder() {
@@ -31,8 +33,8 @@ export async function runCommand(commands: AddCommand[], args: string[]) {
 }
 
 /** Starts `untorn` as a process of its own. `finished` resolves when it has ended. */
-export function spawnCommand(args: string[]) {
-  const child = spawn(process.execPath, ['--import', 'tsx', MAIN, ...args]);
+export function spawnCommand(args: string[], nodeFlags: string[] = []) {
+  const child = spawn(process.execPath, [...nodeFlags, ...NODE_ARGUMENTS, ...args]);
   onTestFinished(() => void child.kill('SIGKILL'));
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {

@@ -44,15 +44,20 @@ describe.for(['bytevalue', 'print'])('with the real LMDB tools, in %s', (format)
     expect(lines.map((line) => line.slice(1))).toEqual((await bytesOf(store, name)).flat());
   });
 
-  test('load reads what mdb_dump writes for several databases', async ({ skip }) => {
+  test('load reads what mdb_dump writes for the main database and named ones', async ({ skip }) => {
     skip(!HAS_LMDB, 'mdb_dump and mdb_load are not installed (Debian: lmdb-utils)');
     // mdb_dump 0.9.24 does not escape a backslash in `print`, so that nothing can read it back.
     const bytes = format === 'print' ? Buffer.from(EVERY_BYTE.filter((byte) => byte !== 0x5c)) : EVERY_BYTE;
-    const store = await storeWith((db) => ['one', 'two'].map((name) => fill(db.tree(name, BINARY), bytes)));
+    const store = await storeWith((db) => {
+      for (const tree of [db, db.tree('one', BINARY), db.tree('two', BINARY)]) fill(tree, bytes);
+      db.putSync(Buffer.from('as long as the record of a database'), Buffer.alloc(48));
+    }, BINARY);
     const environment = scratchFolder();
     lmdb('mdb_load', [environment], (await untorn('dump', store, '--all')).stdout);
-    const copy = await loaded(lmdb('mdb_dump', ['-a', ...flags, environment]));
-    for (const name of ['one', 'two']) expect(await bytesOf(copy, name)).toEqual(await bytesOf(store, name));
+    const [main, named] = [[], ['-a']].map((which) => lmdb('mdb_dump', [...which, ...flags, environment]));
+    const copy = await loaded(main + named);
+    for (const name of [undefined, 'one', 'two']) expect(await bytesOf(copy, name)).toEqual(await bytesOf(store, name));
+    expect((await untorn('load', newPath(), fileWith(named))).stderr).toMatch(/lacks LMDB's main database/);
   });
 });
 

@@ -58,13 +58,10 @@ test.each(PAIRS)('gives back a tree of %s keys and %s values exactly', async (ke
   expect((await untorn('dump', copy)).stdout).toBe((await untorn('dump', source)).stdout);
 });
 
-test.each([{}, { keyEncoding: 'ordered', valueEncoding: 'utf8' }])(
-  'gives back an empty tree of %j',
-  async (options) => {
-    const source = await storeWith((db) => db.tree('t', options));
-    expect(await contentsOf(await throughExport(source, '--tree', 't'), 't')).toEqual(await contentsOf(source, 't'));
-  },
-);
+test('gives back the encodings of an empty tree', async () => {
+  const source = await storeWith((db) => db.tree('t', { keyEncoding: 'ordered', valueEncoding: 'utf8' }));
+  expect(await contentsOf(await throughExport(source, '--tree', 't'), 't')).toEqual(await contentsOf(source, 't'));
+});
 
 test('keeps ordinary rows plain and others readable, in key order', async () => {
   const store = await storeWith((db) => {

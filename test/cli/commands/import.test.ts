@@ -11,7 +11,9 @@ test.each(['csv', 'tsv', 'json', 'jsonl'])('stores whole %s rows under their row
   expect(await untorn('import', store, fixturePath(`places.${format}`))).toEqual({
     status: 0,
     stdout: 'Imported 5 rows; 0 replaced an earlier row with the same key.\n',
-    stderr: '',
+    stderr: expect.stringMatching(
+      format.endsWith('sv') ? /^Reading 6 columns, split at (","|tabs): "place_id", .*"note"\.\n$/ : /^$/,
+    ),
   });
   expect((await contentsOf(store)).entries).toEqual(PLACES.map((row, index) => [`000000000${index + 1}`, row]));
 });

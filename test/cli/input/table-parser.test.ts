@@ -101,11 +101,16 @@ test.each([
 });
 
 test('does not take a header that is too narrow for a title', async () => {
-  expect((await read('a.csv', 'a,b\n1,2,3\n4,5,6\n')).error).toMatch(/^line 2: The row has 3 cells/);
+  expect((await read('a.csv', 'a,b\n1,2,3\n4,5,6\n')).error).toMatch(/^line 1: .*--header-line/);
 });
 
-test('refuses two columns of one name', async () => {
-  expect((await read('a.csv', 'a,a \n1,2\n')).error).toMatch(/^line 1: Two columns are named "a"/);
+test.each([
+  ['id,polls,polls\n1,2,3\n', { id: '1', polls: '2', 'polls 2': '3' }, /share the name "polls".*"polls 2"/],
+  ['a,a ,a 2,a\nw,x,y,z\n', { a: 'w', 'a 3': 'x', 'a 2': 'y', 'a 4': 'z' }, /share the name "a"/],
+  ['id,,name\n1,x,Oslo\n', { id: '1', 'column 2': 'x', name: 'Oslo' }, /Column 2 has no name/],
+  ['column 2,,c\nx,y,z\n', { 'column 2': 'x', 'column 2 2': 'y', c: 'z' }, /Column 2 has no name/],
+])('keeps every cell of %j, and says under which name', async (text, row, notice) => {
+  expect(await read('a.csv', text)).toMatchObject({ values: [row], notices: [expect.stringMatching(notice)] });
 });
 
 test.each(['x', 'x\n'])('stops reading a cell of endless %j at the limit', async (filler) => {

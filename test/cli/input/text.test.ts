@@ -74,3 +74,14 @@ test('refuses UTF-16 that ends inside a character', async () => {
 test('names a spreadsheet for what it is', async () => {
   expect((await read('a.xlsx', 'PK\x03\x04rest')).error).toMatch(/spreadsheet.*Save it as CSV/);
 });
+
+test.each(['“café”…', '«été»…', '„olé“—ja', '«ÇÀ»'])('takes %s for Windows-1252', async (word) => {
+  const { values } = await read('a.csv', iconv.encode(`a,b\nx,${word}\n`, 'windows-1252'));
+  expect(values).toEqual([{ a: 'x', b: word }]);
+});
+
+test('reads every byte when told that the text is Windows-1252', async () => {
+  const bytes = Buffer.from('a,b\nx,\x80\x81\x9d\n', 'latin1');
+  expect((await read('a.csv', bytes)).error).toMatch(/--encoding.*windows-1252/);
+  expect((await read('a.csv', bytes, { encoding: 'windows-1252' })).values).toEqual([{ a: 'x', b: '€\x81\x9d' }]);
+});
