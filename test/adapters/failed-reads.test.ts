@@ -94,3 +94,16 @@ test('a clearExpired that failed has deleted nothing, and the next deletes all',
   await expect(adapter.clearExpired()).rejects.toMatchObject(UNTORN_IO);
   expect(await adapter.clearExpired()).toBe(3);
 });
+
+test("both adapters' getMany read in the background, and so get over one failed read", async () => {
+  const values = ROWS.map(([, value]) => value);
+  expect(await (await levelFailingAt('largelarge')).getMany(['a', 'b', 'c', 'd'])).toEqual([...values, undefined]);
+  const [stored] = await (await keyvFailingAt('largelarge')).getMany(['keyv:b']);
+  expect(JSON.parse(stored).value).toBe(values[1]);
+});
+
+test('a Level getMany that is under way when the database closes still gets its values', async () => {
+  const db = await levelFailingAt('no such text');
+  const [values] = await Promise.all([db.getMany(['a', 'b']), db.close()]);
+  expect(values).toEqual([ROWS[0][1], ROWS[1][1]]);
+});
