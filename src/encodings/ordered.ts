@@ -95,12 +95,12 @@ function appendString(target: Scratch, text: string): void {
   target.length = end;
 }
 
-function read(bytes: Buffer, start: number, end: number): Element | Element[] {
+function read(bytes: Buffer, start: number, end: number, view?: DataView): Element | Element[] {
   let tuple: Element[] | undefined;
   for (let at = start; at < end && bytes[at] >= FIRST_NEGATIVE; ) {
     const isNumber = bytes[at] < PAST_NUMBERS;
     const stop = isNumber ? Math.min(at + NUMBER_SIZE, end) : endOfString(bytes, at, end);
-    const element = isNumber ? readNumber(bytes, at, stop) : readString(bytes, at, stop);
+    const element = isNumber ? readNumber(bytes, at, stop) : readString(bytes, at, stop, view);
     if (stop === end && tuple === undefined) return element;
     tuple ??= [];
     tuple.push(element);
@@ -130,8 +130,8 @@ function endOfString(bytes: Buffer, start: number, end: number): number {
 // biome-ignore lint/suspicious/noControlCharactersInRegex: the escape is one
 const ESCAPED = /\x04(.)/gs;
 
-function readString(bytes: Buffer, start: number, end: number): string {
-  const text = readKeyText(bytes, bytes[start] === STRING_MARK ? start + 1 : start, end);
+function readString(bytes: Buffer, start: number, end: number, view?: DataView): string {
+  const text = readKeyText(bytes, bytes[start] === STRING_MARK ? start + 1 : start, end, view);
   return text.includes('\x04') ? text.replace(ESCAPED, '$1') : text;
 }
 

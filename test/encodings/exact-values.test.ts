@@ -104,6 +104,12 @@ describe("under 'msgpack'", () => {
     for (let i = 0; i < 300; i++) expect(portrait([...db.values()])).toEqual(portrait(values));
   });
 
+  it('a field named __keys__ beside a Map spoils no later value', () => {
+    const first = { tags: new Map(), user: { number: 1, __keys__: 1 } };
+    const later = { tags: new Map(), user: { number: 2 } };
+    for (const value of [first, later]) comesBackAs(value, value);
+  });
+
   it('a stored field named __proto__ never becomes a prototype', () => {
     const fields = JSON.parse('{"a":1,"__proto__":{"b":2}}');
     for (const bytes of [oracle.encode([fields]), oracle.encode([fields, new Map()])])
@@ -198,7 +204,7 @@ describe('long text', () => {
   it.each(['utf8', 'json', 'msgpack'])('keeps its last character under %s', (encoding) => {
     const codec = VALUE_CODECS[encoding];
     for (const text of texts)
-      for (const whole of [text, `a${text}`, `\ufeff${text}`])
+      for (const whole of [text, `a${text}`, `aa${text}`, `\ufeff${text}`, text.slice(2), `${text}я`])
         expect(decode(encode(whole, codec), codec) === whole).toBe(true);
   });
 });

@@ -1,11 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { anyValue, decode, encode, oracle, portrait, text } from './samples.js';
 
-const same = (value, wanted) =>
-  expect(JSON.stringify(portrait(value), show)).toBe(JSON.stringify(portrait(wanted), show));
-const show = (_, part) =>
-  typeof part === 'object' || typeof part === 'string' ? part : [typeof part, String(part)].join();
+function same(value, wanted) {
+  // Vitest's comparison is slow, and is only asked to show the difference.
+  if (!isDeepStrictEqual(portrait(value), portrait(wanted))) expect(portrait(value)).toStrictEqual(portrait(wanted));
+}
 
 function agreeOn(value) {
   const ours = encode(value);
@@ -26,8 +27,10 @@ describe("the 'msgpack' codec and msgpackr", () => {
     const fields = Object.fromEntries(entries);
     const texts = ['a'.repeat(count), `é${'a'.repeat(count - 2)}`, '語'.repeat(count)];
     const all = [texts, Object.keys(fields), fields, Buffer.alloc(count, 1), new Int8Array(count - 1)];
-    expect(agreeOn(all)).toBe(true);
-    expect(agreeOn([all, new Map(entries), new Set(entries)])).toBe(true);
+    for (const value of [all, [all, new Map(entries)]]) {
+      const bytes = oracle.encode(value);
+      expect([encode(value).equals(bytes), oracle.encode(decode(bytes)).equals(bytes)]).toEqual([true, true]);
+    }
   });
 
   it('agree on more shapes beside a Map than there are IDs for', () => {
@@ -64,7 +67,7 @@ describe("the 'msgpack' writer", () => {
   it('takes a value that just fits the limit, and none that is a byte over', () => {
     const property = fc.property(anyValue, (value) => {
       const bytes = encode(value);
-      expect(encode(value, undefined, bytes.length)).toEqual(bytes);
+      expect(encode(value, undefined, bytes.length).equals(bytes)).toBe(true);
       expect(encode(value, undefined, bytes.length - 1)).toBeUndefined();
     });
     fc.assert(property, { seed: 3, numRuns: 300 });

@@ -67,6 +67,17 @@ describe('every encoding works', () => {
     expect(run(EVERY_ENCODING, { env: { MSGPACKR_NATIVE_ACCELERATION_DISABLED: 'true' } })).toBe(7000);
   });
 
+  it('where Object.prototype is frozen', () => {
+    const program = `
+      const bytes = encode([{ constructor: 1, toString: 2 }, new Map(), Object.assign(new Error(), { name: 'Own' })]);
+      const plain = encode({ a: 1, valueOf: 2 });
+      Object.freeze(Object.prototype);
+      Object.freeze(Error.prototype);
+      for (let i = 0; i < 1000; i++) assert.equal(decode(plain).valueOf, 2);
+      console.log(JSON.stringify(decode(bytes)));`;
+    expect(run(program)).toEqual([{ constructor: 1, toString: 2 }, {}, { name: 'Own' }]);
+  });
+
   it('with no package installed', () => expect(run(EVERY_ENCODING, { folder: folders.bare })).toBe(7000));
 });
 
@@ -82,13 +93,13 @@ describe('little memory stays held', () => {
   it('after endless shapes, whether each comes once or often', () => {
     const program = `
       const before = held();
-      for (let i = 0; i < 100_000; i++) decode(encode({ ['u' + i]: 1, ['v' + i]: { ['w' + i]: 2 } }));
+      for (let i = 0; i < 50_000; i++) decode(encode({ ['u' + i]: 1, ['v' + i]: { ['w' + i]: 2 } }));
       for (let i = 0; i < 3000; i++) {
         const bytes = encode({ [i + 'x']: 1, a: 2, b: 3 });
         for (let again = 0; again < 120; again++) assert.equal(decode(bytes)[i + 'x'], 1);
       }
       console.log(held() - before);`;
-    expect(run(program)).toBeLessThan(20);
+    expect(run(program)).toBeLessThan(12);
   });
 });
 

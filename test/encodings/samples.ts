@@ -1,7 +1,7 @@
 /** Values of every kind, and the codec and its oracle as plain functions. */
 import fc from 'fast-check';
 import { Packr } from 'msgpackr';
-import { Scratch } from '../../base/bytes.js';
+import { Scratch, viewOf } from '../../base/bytes.js';
 import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { VALUE_CODECS } from '../../src/encodings/encodings.js';
 
@@ -15,7 +15,7 @@ export function encode(value, codec = VALUE_CODECS.msgpack, limit = MAX_VALUE_SI
 export function decode(bytes, codec = VALUE_CODECS.msgpack, neighbour = 0xa1) {
   const page = Buffer.alloc(bytes.length + 43, neighbour);
   page.set(bytes, 3);
-  const value = codec.read(page, 3, 3 + bytes.length);
+  const value = codec.read(page, 3, 3 + bytes.length, viewOf(page));
   page.fill(0x55);
   return value;
 }
@@ -46,7 +46,7 @@ export function portrait(value) {
   if (value instanceof ArrayBuffer) return [type, Buffer.from(value).toString('hex')];
   if (ArrayBuffer.isView(value))
     return [type, Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex')];
-  return [type, (type === 'Object' ? Object.entries(value).flat() : [...value]).map(portrait)];
+  return [type, (Symbol.iterator in value ? [...value] : Object.entries(value).flat()).map(portrait)];
 }
 
 const around = (...edges) => fc.tuple(fc.constantFrom(...edges), fc.integer({ min: -2, max: 2 }));

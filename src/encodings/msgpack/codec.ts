@@ -16,12 +16,12 @@
  */
 import { viewOf } from '../../../base/bytes.js';
 import type { Codec } from '../codec.js';
-import { Input } from './input.js';
+import { Input, malformed } from './input.js';
 import { Output, PastLimit } from './output.js';
 import { ForeignExtension, readWithProgramExtensions } from './program-extensions.js';
 import { readWhole } from './reader.js';
 import { toRecordForm } from './record-form.js';
-import { writeValue } from './writer.js';
+import { MAX_DEPTH, writeValue } from './writer.js';
 
 /** Each call has an `Output` or `Input` of its own, so it may be entered again, and holds nothing once it is over. */
 export const msgpackCodec: Codec = {
@@ -38,11 +38,13 @@ export const msgpackCodec: Codec = {
   },
 
   read(bytes, start, end, view = viewOf(bytes)) {
+    const input = new Input(bytes, view, start, end);
     try {
-      return readWhole(new Input(bytes, view, start, end));
+      return readWhole(input);
     } catch (error) {
       if (error instanceof ForeignExtension) return readWithProgramExtensions(bytes.subarray(start, end), error.type);
-      throw error;
+      // Release 1.0 did not limit the depth of an error's cause, so reading goes as deep as the stack lets it.
+      throw input.depth > MAX_DEPTH + 1 ? malformed() : error;
     }
   },
 };

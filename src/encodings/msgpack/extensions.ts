@@ -13,6 +13,7 @@
 import { invalidArgument } from '../../../base/error.js';
 import { describe } from '../../arguments.js';
 import { memoryOf, readBytes, typedArrayName } from '../binary.js';
+import { setField } from './fields.js';
 import { type Input, malformed } from './input.js';
 import type { Output } from './output.js';
 import { ForeignExtension } from './program-extensions.js';
@@ -24,6 +25,10 @@ export const REGEXP = 0x78;
 const BIGINT = 0x42;
 const TYPED_ARRAY = 0x74;
 const DATE = 0xff;
+/** Starts an object in record form. */
+export const DEFINITION = 0x72;
+/** The types that msgpackr keeps from programs. 69 and 70 are its references, which were never written. */
+const TAKEN_TYPES = [UNDEFINED, SET, ERROR, REGEXP, TYPED_ARRAY, DEFINITION, 0x69, 0x70];
 
 // biome-ignore format: a list reads better than eleven lines
 const ARRAY_TYPES = [
@@ -146,7 +151,8 @@ function readTypedArray(bytes: Buffer, at: number, size: number): ArrayBufferVie
   const code = bytes[at];
   const memory = new Uint8Array(size - 1);
   bytes.copy(memory, 0, at + 1, at + size);
-  if (code < ARRAY_TYPES.length) return new ARRAY_TYPES[code](memory.buffer);
+  const Type = ARRAY_TYPES.at(code);
+  if (Type !== undefined && memory.length % Type.BYTES_PER_ELEMENT === 0) return new Type(memory.buffer);
   if (code === ARRAY_BUFFER) return memory.buffer;
   if (code === DATA_VIEW) return new DataView(memory.buffer);
   if (code === UNNAMED_ARRAY) return memory;
@@ -162,16 +168,19 @@ export function readExtension(input: Input, size: number): unknown {
   if (type === UNDEFINED && size === 1) return undefined;
   if (type === TYPED_ARRAY && size > 0) return readTypedArray(bytes, at, size);
   if (type === BIGINT && size >= 16) return readBigInt(readBytes(bytes, at, at + size));
-  throw new ForeignExtension(type);
+  throw TAKEN_TYPES.includes(type) ? malformed() : new ForeignExtension(type);
 }
 
 /** The value that a mark and its array stand for. */
-export function fromMarkedArray(type: number, parts: unknown): unknown {
-  if (!Array.isArray(parts)) throw malformed();
+export function fromMarkedArray(type: number, parts: unknown[]): unknown {
   if (type === SET) return new Set(parts);
   if (type === ERROR) return errorFrom(parts);
   if (typeof parts[0] !== 'string' || typeof parts[1] !== 'string') throw malformed();
-  return new RegExp(parts[0], parts[1]);
+  try {
+    return new RegExp(parts[0], parts[1]);
+  } catch (error) {
+    throw error instanceof SyntaxError ? malformed() : error;
+  }
 }
 
 function errorFrom([name, message, cause, errors]: unknown[]): Error {
@@ -181,7 +190,7 @@ function errorFrom([name, message, cause, errors]: unknown[]): Error {
     name === 'AggregateError' || errors !== undefined
       ? Object.assign(new AggregateError([], text, options), { errors: errors ?? [] })
       : new (ERROR_TYPES.get(name) ?? Error)(text, options);
-  if (error.name !== name) error.name = name as string;
-  if (text === undefined && message !== undefined) error.message = message as string;
+  if (error.name !== name) setField(error, 'name', name);
+  if (text === undefined && message !== undefined) setField(error, 'message', message);
   return error;
 }

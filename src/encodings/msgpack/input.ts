@@ -1,4 +1,4 @@
-import { asciiText, decodeText, isAscii, readLatin1, SHORT_ASCII } from '../text-reading.js';
+import { decodeText, fromBytes, isAscii, LONGEST_COPIED, readLatin1 } from '../text-reading.js';
 
 /** A slice keeps the whole of its string in memory, so this bounds what a string that the caller keeps can cost. */
 const WINDOW_SIZE = 512;
@@ -13,6 +13,10 @@ export class Input {
   records: (string[] | undefined)[] | undefined = undefined;
   /** Each item takes a byte, so arrays that claim more in all are refused before they are allocated. */
   itemsLeft: number;
+  /** How many arrays and objects are open. */
+  depth = 0;
+  /** How many field names so far were not in the cache of names. */
+  newNames = 0;
   /** A stretch of the bytes as one string. The call into Node costs much more than a slice of what it gives. */
   private window = '';
   private windowStart = 0;
@@ -36,16 +40,23 @@ export class Input {
   }
 
   text(size: number): string {
-    const { bytes } = this;
-    const at = this.take(size);
+    return this.textAt(this.take(size), size);
+  }
+
+  /** The string of `size` bytes at `at`, which must lie within the value, and after every string read so far. */
+  textAt(at: number, size: number): string {
     const end = at + size;
-    if (size > WINDOW_SIZE || !isAscii(this.view, at, end)) return decodeText(bytes, at, end);
+    if (size > WINDOW_SIZE || !isAscii(this.view, at, end)) return decodeText(this.bytes, at, end);
     if (end > this.windowEnd) {
-      if (size <= SHORT_ASCII) return asciiText(bytes, at, size);
-      this.windowStart = at;
-      this.windowEnd = Math.min(at + WINDOW_SIZE, this.end);
-      this.window = readLatin1(bytes, at, this.windowEnd);
+      if (size <= LONGEST_COPIED) return fromBytes(this.bytes, at, size);
+      this.moveWindow(at);
     }
     return this.window.substring(at - this.windowStart, end - this.windowStart);
+  }
+
+  private moveWindow(at: number): void {
+    this.windowStart = at;
+    this.windowEnd = Math.min(at + WINDOW_SIZE, this.end);
+    this.window = readLatin1(this.bytes, at, this.windowEnd);
   }
 }

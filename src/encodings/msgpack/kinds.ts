@@ -36,7 +36,7 @@ function builtInPrototype(value: object): { toJSON?: unknown } {
 }
 
 export function isOfSubclass(value: object): boolean {
-  return Object.getPrototypeOf(value) !== builtInPrototype(value);
+  return value.constructor !== builtInPrototype(value).constructor;
 }
 
 /** The `toJSON` that decides how the object is stored. A built-in type has one only through a subclass. */

@@ -1,5 +1,5 @@
 import type { Scratch } from '../../../base/bytes.js';
-import { loneSurrogate, roomForText, writeUtf8 } from '../text.js';
+import { loneSurrogate, roomForText, SHORT_TEXT, writeShort, writeUtf8 } from '../text.js';
 
 /** The most that a number, or the header of anything else, takes. */
 const LONGEST_HEADER = 9;
@@ -123,6 +123,20 @@ export class Output {
 
   text(text: string, what: string): void {
     const { length } = text;
+    if (length <= SHORT_TEXT) {
+      this.reserve(1 + 3 * SHORT_TEXT);
+      const { bytes, at } = this;
+      const size = writeShort(text, length, bytes, at + 1);
+      if (size >= 0 && size < 0x20) {
+        bytes[at] = 0xa0 | size;
+        this.at = at + 1 + size;
+        return;
+      }
+    }
+    this.anyText(text, length, what);
+  }
+
+  private anyText(text: string, length: number, what: string): void {
     if (length > this.limit) throw new PastLimit(length);
     const room = roomForText(text);
     this.reserve(LONGEST_HEADER + room);

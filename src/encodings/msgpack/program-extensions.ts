@@ -67,11 +67,13 @@ function watchForMsgpackr(): () => boolean {
  */
 export function checkAgainstProgramExtensions(value: object, keepsFields: boolean): void {
   const packer = programPacker();
-  const prototype = packer === undefined ? null : Object.getPrototypeOf(value);
-  if (packer === undefined || prototype === null) return;
-  const name = String(prototype.constructor?.name);
-  if (Reflect.get(globalThis, name) === prototype.constructor) return;
-  if (keepsFields ? fieldsAreAll(packer, value, prototype) : !isRestored(packer, value, prototype)) return;
+  if (packer === undefined) return;
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === null) return;
+  if (
+    keepsFields ? fieldsAreAll(packer, value, prototype) : isBuiltIn(prototype) || !isRestored(packer, value, prototype)
+  )
+    return;
   throw invalidArgument(
     "The value holds an instance of a class that this program has a msgpackr extension for. The 'msgpack' encoding does not write through extensions, and would lose part of it. Store a plain object, or give the class a toJSON().",
   );
@@ -83,6 +85,10 @@ function fieldsAreAll(packer: Packer, value: object, prototype: object): boolean
   if (attempt(() => packer.pack(Object.create(prototype))[0]) === EMPTY_OBJECT) return true;
   const ofCopy = packed(Object.setPrototypeOf({ ...value }, prototype));
   return ofCopy !== undefined && packed(value)?.equals(ofCopy) === true;
+}
+
+function isBuiltIn({ constructor: type }: object): boolean {
+  return typeof type === 'function' && Function.prototype.toString.call(type).endsWith('{ [native code] }');
 }
 
 /** Only an extension brings back an instance of a subclass. */

@@ -1,12 +1,14 @@
 /** Turns bytes into a value. Whatever they are, it takes time and memory in proportion to their number. */
 import { readBytes } from '../binary.js';
-import { fromMarkedArray, marksArray, readExtension } from './extensions.js';
+import { DEFINITION, fromMarkedArray, marksArray, readExtension } from './extensions.js';
+import { newDictionary, setField } from './fields.js';
 import { type Input, malformed } from './input.js';
 import { readName } from './name-reader.js';
-import { DEFINITION, FIRST_ID, RECORD_FORM } from './record-form.js';
+import { FIRST_ID, RECORD_FORM } from './record-form.js';
 import { Shapes } from './shapes.js';
 
-type Fields = Record<string, unknown>;
+/** A compiled reader takes more of the stack, too much for the deepest values. */
+const DEEPEST_COMPILED = 32;
 
 const shapes = new Shapes({ readValue, finishObject });
 
@@ -105,26 +107,41 @@ function readArray(input: Input, count: number): unknown[] {
   input.itemsLeft -= count;
   if (input.itemsLeft < 0) throw malformed();
   const items = new Array(count);
+  input.depth++;
   for (let i = 0; i < count; i++) items[i] = readValue(input);
+  input.depth--;
   return items;
 }
 
+function expectArray(input: Input): unknown[] {
+  const first = input.view.getUint8(input.take(1));
+  if (first >> 4 === 0x9) return readArray(input, first - 0x90);
+  if (first === 0xdc || first === 0xdd) return readArray(input, readSize(input, first - 0xdb));
+  throw malformed();
+}
+
 function readObject(input: Input, count: number): unknown {
-  if (input.records !== undefined) return readEntries(input, new Map(), count);
-  const read = shapes.readerFor(input, count);
-  return read === undefined ? readFields(input, {}, 0, count) : read(input, count);
+  const read = ++input.depth <= DEEPEST_COMPILED ? shapes.readerFor(input, count) : undefined;
+  let value: unknown;
+  if (input.records !== undefined) value = readEntries(input, new Map(), count);
+  else value = read === undefined ? readFields(input, {}, 0, count) : read(input, count);
+  input.depth--;
+  return value;
 }
 
 /** Takes over from a compiled reader, which has read the values of `names` and does not know the next name. */
 function finishObject(input: Input, count: number, names: readonly string[], values: unknown[]): unknown {
-  const fields: Fields = {};
-  for (let i = 0; i < names.length; i++) fields[names[i]] = values[i];
+  const fields = {};
+  for (let i = 0; i < names.length; i++) setField(fields, names[i], values[i]);
   return readFields(input, fields, names.length, count);
 }
 
-function readFields(input: Input, fields: Fields, done: number, count: number): unknown {
+function readFields(input: Input, started: object, done: number, count: number): unknown {
+  const { newNames } = input;
+  let fields = started;
   for (let i = done; i < count; i++) {
     const name = readName(input) ?? readValue(input);
+    if (i === 0 && input.newNames !== newNames) fields = newDictionary();
     // Release 1.0 wrote a Map in the cause of an Error as if it were an object, whatever its keys.
     if (typeof name === 'object' && name !== null) {
       const map = new Map<unknown, unknown>(Object.entries(fields)).set(name, readValue(input));
@@ -134,11 +151,6 @@ function readFields(input: Input, fields: Fields, done: number, count: number): 
   }
   shapes.notice(fields, count);
   return fields;
-}
-
-function setField(fields: Fields, name: string, value: unknown): void {
-  if (name !== '__proto__') fields[name] = value;
-  else Object.defineProperty(fields, name, { value, writable: true, enumerable: true, configurable: true });
 }
 
 function readEntries(input: Input, map: Map<unknown, unknown>, count: number): Map<unknown, unknown> {
@@ -151,22 +163,24 @@ function readMarked(input: Input): unknown {
   const { bytes, records } = input;
   const at = input.take(2);
   const type = bytes[at];
-  if (marksArray(type)) return fromMarkedArray(type, readValue(input));
+  if (marksArray(type)) return fromMarkedArray(type, expectArray(input));
   if (type !== DEFINITION || records === undefined) {
     input.at = at;
     return readExtension(input, 1);
   }
   const id = bytes[at + 1];
-  const names = readValue(input);
-  if (!Array.isArray(names) || names.some((name) => typeof name !== 'string')) throw malformed();
+  const names = expectArray(input);
+  if (!names.every((name) => typeof name === 'string')) throw malformed();
   records[id - FIRST_ID] = names;
   return readRecord(input, id);
 }
 
-function readRecord(input: Input, id: number): Fields {
+function readRecord(input: Input, id: number): object {
   const names = input.records?.[id - FIRST_ID];
   if (names === undefined) throw malformed();
-  const fields: Fields = {};
+  const fields = {};
+  input.depth++;
   for (const name of names) setField(fields, name, readValue(input));
+  input.depth--;
   return fields;
 }

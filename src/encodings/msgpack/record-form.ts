@@ -10,11 +10,10 @@
  * each `Map`, and its bytes are rearranged here.
  */
 import { copyBytes, type Scratch, sameBytes } from '../../../base/bytes.js';
-import { marksArray, writeMark } from './extensions.js';
+import { DEFINITION, marksArray, writeMark } from './extensions.js';
 import { Output } from './output.js';
 
 export const RECORD_FORM = 0xc1;
-export const DEFINITION = 0x72;
 export const FIRST_ID = 0x40;
 const ID_COUNT = 0x40;
 const MAP_MARK = 0xc1;

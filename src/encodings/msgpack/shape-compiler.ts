@@ -1,15 +1,16 @@
 /**
  * Generates the code that reads objects of known shapes. No name is ever part of that code: it holds only numbers,
- * and is handed the names as data. For the one shape `{ id, name }` a reader comes to this, less its bounds checks:
+ * and is handed the names as data. For the one shape `{ id, tags }` a reader comes to this, less its bounds checks
+ * and shortcuts:
  *
  *   if (count === 2) {
- *     if (view.getUint16(at, true) === 27042 && view.getUint8(at + 2) === 100) {
+ *     if (view.getInt16(at, true) === 27042 && view.getInt16(at + 1, true) === 25705) {
  *       input.at = at + 3; v0 = readValue(input); at = input.at;
- *       if (view.getInt32(at, true) === 1835101860 && view.getInt32(at + 1, true) === 1701667182) {
+ *       if (view.getInt32(at, true) === 1734440100 && view.getInt32(at + 1, true) === 1936154996) {
  *         input.at = at + 5; v1 = readValue(input); at = input.at;
  *         return new Make0(v0, v1);
  *       } else matched = 1;
- *     } else matched = 0;
+ *     } else matched = 2;
  *   }
  *   return finishObject(input, count, prefixes[matched], [v0, v1]);
  */
@@ -25,6 +26,8 @@ export interface Fallback {
 
 export interface Shape {
   names: readonly string[];
+  /** The `typeof` of each field in the object that the shape was learned from. */
+  types: readonly string[];
   /** Makes a plain object of the values. */
   Make: new (
     ...values: unknown[]
@@ -48,14 +51,15 @@ function numbered(prefix: string, values: readonly unknown[]): Record<string, un
  * A constructor, and not an object literal: once a program has kept many objects of one literal, V8 allocates all
  * later ones in the old generation, which slows every scan from then on.
  */
-export function compileShape(names: readonly string[]): Shape {
+export function compileShape(example: object): Shape {
+  const names = Object.keys(example);
   const stores = names.map((_, i) => `this[name${i}] = v${i};`).join(' ');
   const Make = evaluate<Shape['Make']>(
     numbered('name', names),
     `function (${names.map((_, i) => `v${i}`)}) { ${stores} }`,
   );
   Make.prototype = Object.prototype;
-  return { names, Make };
+  return { names, types: Object.values(example).map((value) => typeof value), Make };
 }
 
 /** One reader for several shapes, which branches where their names part. */
@@ -66,11 +70,11 @@ export function compileReader(shapes: readonly Shape[], fallback: Fallback): Obj
   /** The code for shapes whose first `done` names are the same, and have been read. */
   function rest(group: readonly Shape[], done: number): string {
     const { names } = group[0];
-    if (done === names.length) return `return new Make${shapes.indexOf(group[0])}(${values(done)});`;
+    if (done === names.length) return `input.at = at; return new Make${shapes.indexOf(group[0])}(${values(done)});`;
     const branches = grouped(group, (shape) => shape.names[done]).map(([name, branch]) => {
       const bytes = Buffer.from(`\0${name}`);
       bytes[0] = 0xa0 + bytes.length - 1;
-      const read = `input.at = at + ${bytes.length}; v${done} = readValue(input); at = input.at;`;
+      const read = `at += ${bytes.length}; ${readInto(`v${done}`, branch[0].types[done])}`;
       return `if (${comesNext(bytes)}) { ${read}\n${rest(branch, done + 1)} } else `;
     });
     return `${branches.join('')}matched = ${prefixes.push(names.slice(0, done)) - 1};`;
@@ -80,12 +84,36 @@ export function compileReader(shapes: readonly Shape[], fallback: Fallback): Obj
   const all = values(Math.max(...byCount.map(([count]) => count)));
   const body = `function (input, count) {
     const { view, end } = input;
-    let at = input.at, matched = 0, ${all};
+    let at = input.at, matched = 0, first, ${all};
     ${byCount.map(([count, group]) => `if (count === ${count}) { ${rest(group, 0)} }`).join('\n')}
+    input.at = at;
     return finishObject(input, count, prefixes[matched], [${all}]);
   }`;
   const makers = shapes.map((shape) => shape.Make);
   return evaluate({ ...fallback, prefixes, ...numbered('Make', makers) }, body);
+}
+
+/** For the commonest forms of a type: the condition on the `first` byte, the value, and its size. */
+const SHORTCUTS: Record<string, [string, string, string][] | undefined> = {
+  string: [
+    ['first >> 5 === 0xa0 >> 5 && at + (first & 31) < end', 'input.textAt(at + 1, first & 31)', '1 + (first & 31)'],
+  ],
+  boolean: [['first >> 1 === 0xc2 >> 1', 'first === 0xc3', '1']],
+  number: [
+    ['first < 0x80', 'first', '1'],
+    ['first === 0xcb && at + 8 < end', 'view.getFloat64(at + 1)', '9'],
+    ['first === 0xce && at + 4 < end', 'view.getUint32(at + 1)', '5'],
+    ['first === 0xcd && at + 2 < end', 'view.getUint16(at + 1)', '3'],
+  ],
+};
+
+/** Statements that read the value at `at`, which is likely to be of `type`, and step over it. */
+function readInto(variable: string, type: string): string {
+  const shortcuts = (SHORTCUTS[type] ?? []).map(
+    ([condition, value, size]) => `if (${condition}) { ${variable} = ${value}; at += ${size}; } else `,
+  );
+  const general = `{ input.at = at; ${variable} = readValue(input); at = input.at; }`;
+  return shortcuts.length === 0 ? general : `first = view.getUint8(at); ${shortcuts.join('')}${general}`;
 }
 
 /** A condition that holds when these bytes are at `at`, with at least one more after them. */

@@ -15,9 +15,11 @@ const MOST_SAMPLED = 512;
 const MOST_FIELDS = 64;
 const LONGEST_NAME = 31;
 /** V8 does not optimise a very long function. */
-const MOST_FIELDS_IN_SLOT = 256;
+const MOST_FIELDS_IN_SLOT = 128;
 /** Bounds both the code that is kept and the time spent on compiling it. */
 const MOST_FIELDS_COMPILED = 8192;
+/** What a shape's functions cost besides its fields, counted in fields. */
+const SHAPE_OVERHEAD = 16;
 /** After this many samples all is learned afresh, if some shape found no room. */
 const SAMPLES_IN_ERA = 1 << 18;
 
@@ -51,26 +53,28 @@ export class Shapes {
     // An even step could keep missing one of the shapes that take turns.
     this.untilSample = SAMPLE_EVERY - 3 + (++this.samples % 7);
     if (this.samples === SAMPLES_IN_ERA) this.startEra();
-    if (this.mayCompile && count > 0 && count <= MOST_FIELDS) this.sample(Object.keys(fields), count);
+    if (this.mayCompile && count > 0 && count <= MOST_FIELDS) this.sample(fields, count);
   }
 
-  private sample(names: string[], count: number): void {
+  private sample(fields: object, count: number): void {
+    const names = Object.keys(fields);
     if (names.length !== count) return;
-    if (names.some((name) => name === '__proto__' || Buffer.byteLength(name) > LONGEST_NAME)) return;
+    // Compiled code assigns its fields, which for an inherited name such as `__proto__` may do something else.
+    if (names.some((name) => name in Object.prototype || Buffer.byteLength(name) > LONGEST_NAME)) return;
     const signature = JSON.stringify(names);
     const times = (this.sampled.get(signature) ?? 0) + 1;
     if (this.sampled.size === MOST_SAMPLED) this.sampled.clear();
     this.sampled.set(signature, times);
     if (times !== SAMPLES_NEEDED) return;
     try {
-      this.learn(names);
+      this.learn(names, fields);
     } catch (error) {
       if (error instanceof EvalError) this.mayCompile = false;
       else throw error;
     }
   }
 
-  private learn(names: string[]): void {
+  private learn(names: string[], example: object): void {
     const start = Buffer.alloc(1 + LONGEST_NAME);
     start[0] = 0xa0 + start.write(names[0], 1);
     const slot = slotOf(names.length, start.readInt32LE(0));
@@ -81,10 +85,10 @@ export class Shapes {
       this.isCrowded = true;
       return;
     }
-    const shapes = [...known, compileShape(names)];
+    const shapes = [...known, compileShape(example)];
     this.readers[slot] = compileReader(shapes, this.fallback);
     this.shapesBySlot.set(slot, shapes);
-    this.fieldsCompiled += fields;
+    this.fieldsCompiled += fields + SHAPE_OVERHEAD;
   }
 
   private startEra(): void {

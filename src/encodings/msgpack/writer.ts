@@ -9,11 +9,9 @@ import { checkAgainstProgramExtensions } from './program-extensions.js';
 import { markMap } from './record-form.js';
 
 /** Deeper values would overflow the stack in some writer or reader. A value that contains itself ends here too. */
-const MAX_DEPTH = 1000;
+export const MAX_DEPTH = 1000;
 /** An iterator that gives more than this, and more than its collection's size, is taken to be endless. */
 const MOST_ITERATED = 2 ** 24;
-
-const { hasOwnProperty: hasOwn } = Object.prototype;
 
 type Fields = Record<string | symbol, unknown>;
 
@@ -39,6 +37,7 @@ function writeObject(output: Output, value: object, depth: number, under: KeptNa
     if (type !== Array) checkAgainstProgramExtensions(value, false);
     writeItems(output, value, depth, under);
   } else if (type === Date) writeDate(output, value as Date);
+  else if (type === Map) WRITERS.Map(output, value as never, depth, under);
   else if (ArrayBuffer.isView(value)) {
     if (type !== Buffer) checkAgainstProgramExtensions(value, false);
     writeBinary(output, value);
@@ -52,7 +51,8 @@ function writeFields(output: Output, fields: Fields, depth: number, under: KeptN
   let last = under;
   // In this form of loop V8 loads each field by its place, however many shapes pass through.
   for (const name in fields) {
-    if (!hasOwn.call(fields, name)) continue;
+    // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 makes this form free here, and not `Object.hasOwn`
+    if (!Object.prototype.hasOwnProperty.call(fields, name)) continue;
     const guess = count === 0 ? last.inner : last.next;
     const written = writeName(output, name, guess);
     if (written !== guess) {
