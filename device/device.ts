@@ -59,6 +59,8 @@ export interface Volume {
   free(memory: Buffer): void;
   /** A random unsigned 32-bit number. */
   random(): number;
+  /** How the newest lock is held, and where jobs run. A device that has no choice leaves this out. */
+  means?(): { lock: Means; io: Means };
 }
 
 /**
@@ -86,6 +88,12 @@ export interface DeviceFile {
   readAhead(position: number, length: number): void;
   /** Never throws, and may be called twice. No job that names the file may be outstanding. */
   close(): void;
+}
+
+/** Which of several ways of doing something is in force, and why, as a phrase. */
+export interface Means {
+  name: string;
+  reason: string;
 }
 
 export interface Lock {

@@ -2,11 +2,18 @@ import { FREE_COUNT, PAGE_COUNT, readMeta } from '../engine/page/meta.js';
 import type { OpenedEngine } from '../recovery/open-engine.js';
 import type { Stats } from './types.js';
 
+const OF_THE_DEVICE = { name: 'device', reason: 'the store is not on the file system' };
+
 export function gatherStats({ engine, protection, recovery }: OpenedEngine): Stats {
   const { cache, snapshots, writeSide: side } = engine;
+  const { lock, io } = engine.volume.means?.() ?? { lock: OF_THE_DEVICE, io: OF_THE_DEVICE };
   return {
     protection: protection.name,
     protectionReason: protection.reason,
+    lock: lock.name,
+    lockReason: lock.reason,
+    io: io.name,
+    ioReason: io.reason,
     pageSize: cache.pageSize,
     pages: readMeta(cache, PAGE_COUNT),
     freePages: readMeta(cache, FREE_COUNT),

@@ -175,6 +175,12 @@ export interface Stats {
   protection: ProtectionName;
   /** Why it is that one, as a phrase. */
   protectionReason: string;
+  /** How the system's lock was reached: `'fs-ext'`, `'koffi'`, `'flock command'`, `'open flag'`, `'none'` or `'device'`. */
+  lock: string;
+  lockReason: string;
+  /** Where syncs and page writes run at present: `'threads'`, `'calling thread'` or `'device'`. */
+  io: string;
+  ioReason: string;
   pageSize: number;
   /** Pages in the data file, free ones included. */
   pages: number;

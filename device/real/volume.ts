@@ -6,6 +6,7 @@ import type {
   DeviceFile,
   Lane,
   Lock,
+  Means,
   OpenMode,
   Operation,
   Queue,
@@ -25,6 +26,7 @@ import { patiently } from './files/patience.js';
 import { displaced, identityAt, type Place, reach } from './files/place.js';
 import { lockFile } from './locks/lock.js';
 import { systemClock } from './system/clock.js';
+import { ioMeans } from './threads/lanes.js';
 import { RealQueue } from './threads/queue.js';
 import { allocateShared, freeShared } from './threads/shared-memory.js';
 
@@ -41,6 +43,7 @@ export class RealVolume implements Volume {
   /** The longest path first. */
   private holds: Hold[] = [];
   private lastRenamed: string | undefined;
+  private lockMeans: Means = { name: 'none', reason: 'none has been taken' };
 
   list(folder: string): string[] | 'file' | undefined {
     return attempt('list', folder, () => {
@@ -104,7 +107,9 @@ export class RealVolume implements Volume {
     };
     try {
       this.makeLockFile(path);
-      lock = lockFile(path, mode);
+      const taken = lockFile(path, mode);
+      lock = taken;
+      this.lockMeans = taken.means;
       attempt('lock', path, () => {
         // The lock was taken by its path, which must not have changed its meaning meanwhile.
         if (identityAt(dirname(path)) !== hold.folder.identity) throw displaced(`the folder ${dirname(path)}`);
@@ -141,6 +146,10 @@ export class RealVolume implements Volume {
   /** Ids must differ, not be secret, and loading node:crypto would take a tenth of an open's time. */
   random(): number {
     return Math.floor(Math.random() * 2 ** 32);
+  }
+
+  means(): { lock: Means; io: Means } {
+    return { lock: this.lockMeans, io: ioMeans() };
   }
 
   private makeLockFile(path: string): void {

@@ -107,6 +107,7 @@ describe('the lock', () => {
     device.write(
       `import { createRequire } from 'node:module';
       volume.lock(here('lock'), 'exclusive');
+      volume.open(here('lock'), 'read').readAhead(0, 4096);
       console.log(Object.keys(createRequire(import.meta.url).cache).length);`,
       'holder.js',
     );

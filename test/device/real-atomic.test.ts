@@ -74,6 +74,22 @@ describe('atomic writes on XFS', () => {
     expect(new Set(writes.map((line) => Number.parseInt(line, 10))).size).toBe(2);
   });
 
+  it('run on the calling thread, in their turn, if the I/O thread cannot load koffi', (context) => {
+    const path = emptyFileOn(context, 'xfs');
+    const result = installDevice().run(`
+      import { borrowHome } from './device/real/system/native.js';
+      const file = volume.open(${JSON.stringify(path)}, 'atomic');
+      borrowHome('/nowhere/at-all.js');
+      await threadReady('data');
+      const queue = volume.createQueue('data', () => {
+        if (queue.completed() === 3) console.log(file.size(), ioThread('data').hindrance);
+      });
+      queue.submit([{ kind: 'truncate', file, size: 0 }]);
+      queue.submit([writing(file, ${PAGE}, ${PAGE})]);
+      queue.submit([{ kind: 'truncate', file, size: ${PAGE} }]);`);
+    expect(result).toEqual(printed(`${PAGE} could not load koffi for atomic writes`));
+  });
+
   it('in flight do not crash a process that exits', (context) => {
     const path = emptyFileOn(context, 'xfs');
     const device = installDevice();

@@ -190,6 +190,25 @@ describe('a process that uses queues', () => {
     expect(device.run(SUBMIT_TWICE)).toEqual(printed('10 false'));
   });
 
+  it('ends its I/O thread some time after the last queue is closed, and starts another for the next', () => {
+    const result = installDevice().run(`${OPEN}
+      import { once } from 'node:events';
+      import { systemClock } from './device/real/system/clock.js';
+      const use = (length) => new Promise((done) => {
+        const queue = volume.createQueue('data', () => done(queue));
+        queue.submit([writing(file, length)]);
+      });
+      const [[worker], queue] = await Promise.all([once(process, 'worker'), use(1)]);
+      const { setTimer } = systemClock;
+      systemClock.setTimer = (_delay, _keepAlive, callback) => setTimer(1, true, callback);
+      queue.close();
+      systemClock.setTimer = setTimer;
+      await once(worker, 'exit');
+      await use(2);
+      console.log(file.size(), ioThread('data').ready);`);
+    expect(result).toEqual(printed('2 true'));
+  });
+
   it('exits with its own status while jobs are in flight', () => {
     const result = installDevice().run(`${OPEN}
       await threadReady('data');

@@ -30,7 +30,7 @@ describe('with fake timers, promises settle and a relaxed commit is synced', () 
     expect(run(FAKE + WORK, store())).toEqual(printed('301 1'));
   });
 
-  it('put in place before the import', () => {
+  it.skipIf(process.platform === 'win32')('put in place before the import', () => {
     const preload = `NODE_OPTIONS=--import=data:text/javascript,${encodeURIComponent(FAKE)}`;
     expect(run(WORK, store(), ['env', preload])).toEqual(printed('301 1'));
   });
@@ -44,3 +44,33 @@ it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-v 120
     expect(run(WORK, store(), limited)).toEqual(printed('301 1'));
   },
 );
+
+describe('stats say which lock and which I/O are in force, and why', () => {
+  const REPORT = `
+    const db = open(folder);
+    const before = db.stats().ioReason;
+    for (let i = 0; i < 500 && (i === 0 || /starting/.test(db.stats().ioReason)); i++) {
+      await db.put('a', i);
+      await new Promise((go) => setTimeout(go, 10));
+    }
+    say(JSON.stringify({ before, ...db.stats() }));`;
+  const statsUnder = (wrapper: string[]) => JSON.parse(run(REPORT, store(), wrapper).stdout);
+
+  it('with everything at hand', () => {
+    expect(statsUnder([])).toMatchObject({
+      before: 'no I/O thread has been needed yet',
+      lock: expect.stringMatching(/fs-ext|koffi/),
+      io: 'threads',
+    });
+  });
+
+  it.skipIf(process.platform !== 'linux')('with no addons and no room for threads', () => {
+    const wrapper = ['sh', '-c', 'ulimit -d 400000 && NODE_OPTIONS=--no-addons exec "$@"', 'sh'];
+    expect(statsUnder(wrapper)).toMatchObject({
+      lock: 'flock command',
+      lockReason: expect.stringMatching(/^fs-ext: .+; koffi: .+/),
+      io: 'calling thread',
+      ioReason: expect.stringMatching(/ulimit/),
+    });
+  });
+});

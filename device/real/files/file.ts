@@ -2,7 +2,7 @@ import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import type { DeviceFile, OpenMode } from '../../device.js';
 import { ioError } from '../../io-error.js';
 import { readFully } from '../../transfer.js';
-import { linux } from '../system/linux.js';
+import { hint, linux } from '../system/linux.js';
 import { readDirect } from './direct.js';
 import { performHere } from './operation-error.js';
 import { type Descriptor, write } from './operations.js';
@@ -81,11 +81,7 @@ export class RealFile implements DeviceFile, Descriptor {
   readAhead(position: number, length: number): void {
     // Direct reads pass the system's cache by, and to the kernel a length of 0 means the rest of the file.
     if (this.atomic || length === 0) return;
-    try {
-      linux().willNeed(this.fd, position, length);
-    } catch {
-      // It was only a hint.
-    }
+    hint((calls) => calls.willNeed(this.fd, position, length));
   }
 
   close(): void {

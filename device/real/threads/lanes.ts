@@ -1,6 +1,5 @@
 /** The calling thread's I/O threads, one a lane. All its queues share them. */
-import type { Lane, Timer } from '../../device.js';
-import type { Means } from '../../means.js';
+import type { Lane, Means, Timer } from '../../device.js';
 import { systemClock } from '../system/clock.js';
 import { IoThread } from './io-thread.js';
 
