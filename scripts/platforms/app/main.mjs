@@ -1,0 +1,4 @@
+import { open } from 'untorn';
+import { runStep } from './program.cjs';
+
+runStep(open);
