@@ -2,8 +2,8 @@ import { UntornError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import type { FrozenView } from '../engine/transaction/snapshots.js';
 import type { Commits } from './commits.js';
-import type { Gate } from './gate.js';
-import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './tree-reader.js';
+import type { Gate } from './trees/gate.js';
+import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './trees/tree-reader.js';
 import type { Reader, Snapshot, Untyped } from './types.js';
 
 class SnapshotGate implements Gate {

@@ -11,7 +11,7 @@ import { parseTaskOptions } from './options.js';
 import { takeSnapshot } from './snapshot.js';
 import { gatherStats } from './stats.js';
 import { TreeHandle } from './tree.js';
-import { checkTreeName, identifyTree, namedTrees, type TreeIdentity } from './tree-reader.js';
+import { checkTreeName, identifyTree, namedTrees, type TreeIdentity } from './trees/tree-reader.js';
 import type { Snapshot, Stats, Store, TaskOptions, Tree, Untyped } from './types.js';
 
 /** The main tree, with the calls that concern the whole store. */

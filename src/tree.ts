@@ -9,9 +9,9 @@ import { extended, type KeyRange } from '../engine/tree/key-range.js';
 import { wrongArgument } from './arguments.js';
 import type { Commits } from './commits.js';
 import { encodingsTag } from './encodings/encodings.js';
-import type { ParsedRange } from './range.js';
-import { ScratchLender } from './scratch-lender.js';
-import { keyScratch, type TreeIdentity, TreeReader } from './tree-reader.js';
+import type { ParsedRange } from './trees/range.js';
+import { ScratchLender } from './trees/scratch-lender.js';
+import { keyScratch, type TreeIdentity, TreeReader } from './trees/tree-reader.js';
 import type { BatchOperation, Range, Tree } from './types.js';
 
 const valueScratch = new ScratchLender(4096, MIB);

@@ -1,6 +1,6 @@
-import type { Page } from '../engine/page/page.js';
-import { type Cursor, MANY } from '../engine/tree/cursor.js';
-import type { TreeCoding } from './encodings/tree-coding.js';
+import type { Page } from '../../engine/page/page.js';
+import { type Cursor, MANY } from '../../engine/tree/cursor.js';
+import type { TreeCoding } from '../encodings/tree-coding.js';
 import type { Gate } from './gate.js';
 import { TextBatch } from './text-batch.js';
 

@@ -1,7 +1,7 @@
-import type { Scratch } from '../base/bytes.js';
-import { extended, type KeyRange, pastPrefix } from '../engine/tree/key-range.js';
-import { fieldsOf, flag, wholeNumber } from './arguments.js';
-import type { TreeCoding } from './encodings/tree-coding.js';
+import type { Scratch } from '../../base/bytes.js';
+import { extended, type KeyRange, pastPrefix } from '../../engine/tree/key-range.js';
+import { fieldsOf, flag, wholeNumber } from '../arguments.js';
+import type { TreeCoding } from '../encodings/tree-coding.js';
 
 const FIELDS = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit'];
 

@@ -1,21 +1,21 @@
-import { MIB, type Scratch } from '../base/bytes.js';
-import { UntornError } from '../base/error.js';
-import { maxKeySize } from '../engine/page/limits.js';
-import { search } from '../engine/page/node.js';
-import type { PageSource } from '../engine/page/page.js';
-import { bringIn, isAllPresent, type Lookups } from '../engine/tree/bring-in.js';
-import { findTree, MAIN_TREE_NAME, treeNames } from '../engine/tree/catalog.js';
-import { Cursor, countRange } from '../engine/tree/cursor.js';
-import { descend, type TreeRoot } from '../engine/tree/descent.js';
-import { wrongArgument } from './arguments.js';
-import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from './encodings/encodings.js';
-import { TreeCoding } from './encodings/tree-coding.js';
+import { MIB, type Scratch } from '../../base/bytes.js';
+import { UntornError } from '../../base/error.js';
+import { maxKeySize } from '../../engine/page/limits.js';
+import { search } from '../../engine/page/node.js';
+import type { PageSource } from '../../engine/page/page.js';
+import { bringIn, isAllPresent, type Lookups } from '../../engine/tree/bring-in.js';
+import { findTree, MAIN_TREE_NAME, treeNames } from '../../engine/tree/catalog.js';
+import { Cursor, countRange } from '../../engine/tree/cursor.js';
+import { descend, type TreeRoot } from '../../engine/tree/descent.js';
+import { wrongArgument } from '../arguments.js';
+import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from '../encodings/encodings.js';
+import { TreeCoding } from '../encodings/tree-coding.js';
 import type { Gate } from './gate.js';
-import { parseTreeOptions } from './options.js';
+import { parseTreeOptions } from '../options.js';
 import { type ParsedRange, parseRange } from './range.js';
 import { RangeIterator, type Yields } from './range-iterator.js';
 import { ScratchLender } from './scratch-lender.js';
-import type { KeyEncoding, Range, Reader, ValueEncoding } from './types.js';
+import type { KeyEncoding, Range, Reader, ValueEncoding } from '../types.js';
 
 /** Which tree a handle stands for. It goes by name, so it outlives a drop, a rollback and a compaction. */
 export interface TreeIdentity {

@@ -1,4 +1,4 @@
-import type { Engine } from '../engine/engine.js';
+import type { Engine } from '../../engine/engine.js';
 
 /** Whatever a read goes through, an open store or a snapshot. */
 export interface Gate {

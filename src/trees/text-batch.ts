@@ -1,9 +1,9 @@
-import { copyBytes, KIB, Scratch } from '../base/bytes.js';
-import { valueField } from '../engine/page/node.js';
-import { locateValues, type ValueRun } from '../engine/page/node-runs.js';
-import type { Page } from '../engine/page/page.js';
-import type { Cursor } from '../engine/tree/cursor.js';
-import { readText } from './encodings/text-reading.js';
+import { copyBytes, KIB, Scratch } from '../../base/bytes.js';
+import { valueField } from '../../engine/page/node.js';
+import { locateValues, type ValueRun } from '../../engine/page/node-runs.js';
+import type { Page } from '../../engine/page/page.js';
+import type { Cursor } from '../../engine/tree/cursor.js';
+import { readText } from '../encodings/text-reading.js';
 
 /** A slice keeps the whole of its string in memory, so these bound what one value that the caller keeps can cost. */
 const MOST_VALUES = 10;

@@ -1,4 +1,4 @@
-import { Scratch } from '../base/bytes.js';
+import { Scratch } from '../../base/bytes.js';
 
 /**
  * One scratch buffer that calls use in turn. Encoding can run the caller's code, such as a getter, and that may use
