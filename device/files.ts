@@ -58,3 +58,8 @@ export function replaceWithFreshCopy(volume: Volume, path: string, limit: number
   volume.rename(path + FRESH_COPY_SUFFIX, path);
   volume.syncFolder(dirname(path));
 }
+
+/** Fills `target` from `position`, in the background where the device can. */
+export async function readInto(file: DeviceFile, target: Uint8Array, position: number): Promise<number> {
+  return file.readLater?.(target, 0, target.length, position) ?? file.read(target, 0, target.length, position);
+}

@@ -5,8 +5,8 @@ import type { Engine } from '../engine/engine.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
 import type { WriteSide } from '../engine/write-side.js';
 import { wrongArgument } from './arguments.js';
-import type { Gate } from './trees/gate.js';
 import { InsidePromise, Outcome } from './inside-promise.js';
+import type { Gate } from './trees/gate.js';
 
 /** How long a relaxed commit may wait for its sync. */
 const RELAXED_DELAY = 100;

@@ -5,6 +5,7 @@
 import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
 import type { DeviceFile } from '../device/device.js';
+import { readInto } from '../device/files.js';
 import type { Cache } from '../engine/cache/cache.js';
 import type { CacheFrame } from '../engine/cache/frame.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
@@ -127,7 +128,7 @@ class Copy {
     const { data, pageSize } = this.engine.cache;
     const placeOf = (frame: CacheFrame): number => (frame.holds - frames[0].holds) * pageSize;
     const wanted = placeOf(frames[frames.length - 1]) + pageSize;
-    const length = await data.file.readLater(incoming, 0, wanted, frames[0].holds * pageSize).catch(() => 0);
+    const length = await readInto(data.file, incoming.subarray(0, wanted), frames[0].holds * pageSize).catch(() => 0);
     this.task.check();
     for (const frame of frames) {
       const end = placeOf(frame) + pageSize;

@@ -1,5 +1,5 @@
 import { corrupt, type UntornError } from '../base/error.js';
-import { readFile } from '../device/files.js';
+import { readFile, readInto } from '../device/files.js';
 import {
   COMMIT_FRAME,
   findFrames,
@@ -79,7 +79,7 @@ export async function* readFramesLater(folder: LogFolder, start: LogPosition): A
   const memory = Buffer.allocUnsafe(MAX_SEGMENT_SIZE + 1);
   const load = async (number: number): Promise<Buffer> => {
     const file = folder.volume.open(segmentPath(folder.path, number), 'read');
-    return memory.subarray(0, await file.readLater(memory, 0, memory.length, 0).finally(() => file.close()));
+    return memory.subarray(0, await readInto(file, memory, 0).finally(() => file.close()));
   };
   let bytes = await load(start.segment);
   for (const frame of readFrames(folder, start, () => bytes)) {

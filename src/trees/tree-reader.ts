@@ -10,12 +10,12 @@ import { descend, type TreeRoot } from '../../engine/tree/descent.js';
 import { wrongArgument } from '../arguments.js';
 import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from '../encodings/encodings.js';
 import { TreeCoding } from '../encodings/tree-coding.js';
-import type { Gate } from './gate.js';
 import { parseTreeOptions } from '../options.js';
+import type { KeyEncoding, Range, Reader, ValueEncoding } from '../types.js';
+import type { Gate } from './gate.js';
 import { type ParsedRange, parseRange } from './range.js';
 import { RangeIterator, type Yields } from './range-iterator.js';
 import { ScratchLender } from './scratch-lender.js';
-import type { KeyEncoding, Range, Reader, ValueEncoding } from '../types.js';
 
 /** Which tree a handle stands for. It goes by name, so it outlives a drop, a rollback and a compaction. */
 export interface TreeIdentity {

@@ -117,3 +117,14 @@ test('a backup tells a page that is damaged from one that cannot be read', async
   failing.onOperation = undefined;
   expect(db.get(keyOf(0))).toMatch(/^first/);
 });
+
+test('a device without background reads can be backed up', async () => {
+  const { readLater } = OpenFile.prototype;
+  delete OpenFile.prototype.readLater;
+  onTestFinished(() => Object.assign(OpenFile.prototype, { readLater }));
+  const device = filled.clone();
+  const db = openOn(device);
+  db.putSync('last', 'in the log');
+  await db.backup('/copy');
+  expect([...open('/copy', { device, readOnly: true })]).toEqual([...db]);
+});
