@@ -4,11 +4,14 @@
  */
 import { matchingNames } from '../field-name.js';
 import { excerpt, InputError } from '../input-error.js';
+import { lookOf } from './look.js';
 import { isComment, type Reading } from './reading.js';
 import { filledWidth, isSpaced } from './records.js';
 
 /** How many records below the first candidate a rival may stand. */
 const RIVAL_REACH = 30;
+/** More lines of several cells than this are hardly facts about a table. */
+const MAX_FACTS = 12;
 
 export const NO_HEADER_ADVICE = 'If the file has no header, name the columns with --columns.';
 
@@ -21,10 +24,11 @@ export function findHeader(reading: Reading, key: readonly string[] | undefined)
     key?.every((name) => matchingNames(name, records[index].cells).length > 0) ?? false;
 
   const rival = rivalBelow(reading, namesKey);
-  let header: number | undefined = rival === undefined ? start : againstRival(reading, rival, namesKey);
-  if (header === undefined) throw undecided(reading, start, rival as number);
-  if (header === start && start > 0) header = againstTitle(reading, namesKey);
-  if (header === undefined) throw undecided(reading, start - 1, start);
+  const winner = rival === undefined ? start : (againstRival(reading, rival, namesKey) ?? ask(reading, start, rival));
+  const isBelowTitle = winner === start && start > 0;
+  const header = isBelowTitle ? (againstTitle(reading, namesKey) ?? ask(reading, start - 1, start)) : winner;
+  const earlier = tableAmongTitles(reading);
+  if (earlier !== undefined && !namesKey(header)) ask(reading, earlier, header);
 
   if (reading.look(header) !== 'values' || namesKey(header)) return header;
   const problem = `${quoteRecord(reading, header)} looks like a row, not a header.`;
@@ -73,7 +77,9 @@ function againstTitle(reading: Reading, namesKey: NamesKey): number | undefined 
   const title = start - 1;
   const look = reading.look(start);
   if (look === 'names' || (namesKey(start) && !namesKey(title))) return start;
-  if (look === 'values') return reading.spans(title) ? title : undefined;
+  const followsSentence = title > 0 && reading.isSentence(title - 1) && !isComment(records[title - 1].cells);
+  if (look === 'values')
+    return reading.spans(title) && !(followsSentence && reading.isSentence(title)) ? title : undefined;
 
   // The cells do not tell, so the title's shape has to.
   const { cells } = records[title];
@@ -81,20 +87,35 @@ function againstTitle(reading: Reading, namesKey: NamesKey): number | undefined 
   if (isComment(cells)) {
     return reading.spans(title) && !reading.isSentence(title) && !cells[0].includes(':') ? title : start;
   }
-  if (reading.isSentence(title) && reading.spans(title) && !afterBlank) return namesKey(title) ? title : undefined;
+  if (reading.isSentence(title) && reading.spans(title) && !afterBlank) {
+    // `id, name` above rows without such spaces is a header; `Towns, 2024` may not be.
+    return namesKey(title) || !(followsSentence || /\d/.test(cells.join())) ? title : undefined;
+  }
   const titles = records.slice(0, start).filter((record) => !isComment(record.cells));
   if (afterBlank) return start;
   if (filledWidth(cells) > 1 || (look === 'either' && /^\d/.test(records[start].cells[0]))) return undefined;
   // `name,` may be a header with a gap, and `name` the header of one column of `Smith, Ann`.
-  const mayBeHeader = cells.length > 1 ? width === 2 : isSpaced(records[start].cells) || titles.length > reading.fit;
+  const mayBeHeader =
+    (width === 2 && (cells.length > 1 || isSpaced(records[start].cells))) ||
+    (cells.length === 1 && titles.length > reading.fit);
   return mayBeHeader && !(namesKey(start) && cells.length === 1) ? undefined : start;
 }
 
-function undecided(reading: Reading, upper: number, lower: number): InputError {
+/** The header of a narrower table that stands above this one, and has more rows. */
+function tableAmongTitles({ records, start, fit }: Reading): number | undefined {
+  const lines = records
+    .slice(0, start)
+    .filter(({ cells }) => filledWidth(cells) > 1 && !isComment(cells) && !isSpaced(cells));
+  if (lines.length <= fit) return undefined;
+  const [first, ...rest] = lines.map(({ cells }) => cells);
+  return lines.length > MAX_FACTS || lookOf(first, rest) === 'names' ? records.indexOf(lines[0]) : undefined;
+}
+
+function ask(reading: Reading, upper: number, lower: number): never {
   const { records, delimiter } = reading;
   const [first, second] = [upper, lower].map((index) => `line ${records[index].line} (${quoteRecord(reading, index)})`);
   const problem = `The header could be ${first} or ${second}, with cells split at ${JSON.stringify(delimiter)}.`;
   const oneColumn = records[upper].cells.length === 1 ? ' If the file is one column, use --delimiter tab.' : '';
   const advice = `Say which line is with --header-line.${oneColumn} ${NO_HEADER_ADVICE}`;
-  return new InputError(records[upper].line, `${problem} ${advice}`);
+  throw new InputError(records[upper].line, `${problem} ${advice}`);
 }

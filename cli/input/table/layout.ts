@@ -98,6 +98,12 @@ function findFirstRow({ records }: Reading, { columns = [], shortRows }: TableHi
   return Math.max(first, 0);
 }
 
+function isLikeUnits(reading: Reading, index: number): boolean {
+  const look = reading.look(index);
+  const hasNoLabel = reading.records[index].cells[0].trim() === '' && index + 1 < reading.records.length;
+  return look === 'names' || (look === 'unknown' && hasNoLabel && reading.look(index + 1) === 'values');
+}
+
 function describeGuess(reading: Reading, first: number, hasHeader: boolean): string[] {
   const { records } = reading;
   const { line } = records[first];
@@ -111,8 +117,8 @@ function describeGuess(reading: Reading, first: number, hasHeader: boolean): str
     notices.push(`Line ${line} is taken as the header, but could be a row. ${NO_HEADER_ADVICE}`);
   }
   const row = hasHeader ? first + 1 : first;
-  if (row < records.length && reading.look(row) === 'names') {
-    const doubt = `Line ${records[row].line} is taken as a row, but has words where the others have numbers.`;
+  if (row < records.length && isLikeUnits(reading, row)) {
+    const doubt = `Line ${records[row].line} is taken as a row, but lacks the numbers that the others have.`;
     notices.push(
       `${doubt} If it holds names or units, use --header-line ${records[row].line}, with --columns to rename.`,
     );

@@ -29,7 +29,8 @@ export function lookOf(record: readonly string[], below: readonly (readonly stri
     const kind = kindOf(cell);
     if (kind === 'missing') continue;
     const others = rows.map((row) => row[column]?.trim() ?? '');
-    const usual = usualKind(others);
+    // A record that stands alone has only its own numbers to go by.
+    const usual = usualKind(below.length > 0 ? others : [cell]);
     if (usual === undefined) repeats ||= others.includes(cell);
     else if (kind === usual) values.push(column);
     else if (kind === 'word') words++;

@@ -51,6 +51,7 @@ test.each([
   ['a header written as a comment', '# x,y\n1,5\n7,2', { '# x': '1', y: '5' }],
   ['rows that start with #', '#hex,name\n#fff,white\nred,red', { '#hex': '#fff', name: 'white' }],
   ['a comment above one column', '# from: a\nname\nAnn', { name: 'Ann' }],
+  ['spaces in the header alone', 'id, name\nx,y\nz,w', { id: 'x', name: 'y' }],
   ['numbers aligned with spaces', 'n, v\nx, 1\ny,10\nz,11', { n: 'x', v: '1' }],
 ])('reads the first row of a table with %s', async (_, text, row) => {
   const { values, error } = await read('a.csv', text);
@@ -69,6 +70,7 @@ test.each([
 test.each([
   ['1,Oslo,717710\n2,Bergen,291940', /--columns/, { columns: ['n', 'a', 'b'] }, { n: '1', a: 'Oslo', b: '717710' }],
   ['Towns\nOslo;7,5\nBergen;2', /--columns/, { columns: ['a', 'b'] }, { a: 'Oslo', b: '7,5' }],
+  ['0.5,0.5', /--columns/, { columns: ['a', 'b'] }, { a: '0.5', b: '0.5' }],
   ['7\n2\n5', /--columns/, { columns: ['n'] }, { n: '7' }],
   ['team,7\nx,1\ny,2', /--header-line 1/, { headerLine: 1 }, { team: 'x', 7: '1' }],
   ['price\n1,50\n2,30\n4,10', /--delimiter tab/, { delimiter: '\t' }, { price: '1,50' }],
@@ -86,9 +88,18 @@ test.each([
   ['Oslo,NO\nBergen,NO\nLund,SE', /Line 1 .*could be a row.*--columns/],
   ['1,2,3\n4,5,6', /Line 1 .*could be a row.*--columns/],
   ['name,mass\n-,kg\nx,1\ny,2', /Line 2 is taken as a row.*units/],
+  ['name,mass\n,-\nx,1\ny,2', /Line 2 is taken as a row.*units/],
   ['name,sum\nx,1\ny,2\nTotal,3', /Line 4 looks like a total/],
 ])('says what is doubtful in %j', async (text, notice) => {
   expect((await read('a.csv', text)).notices).toEqual([expect.stringMatching(notice)]);
+});
+
+test('does not skip a table as the titles of a wider one', async () => {
+  const { values, error } = await read('a.csv', 'name,pop\nOslo,7\nLund,1\nBergen,2\n\nx,y,z\n4,1,9');
+  expect({ values, error }).toEqual({
+    values: [],
+    error: expect.stringMatching(/line 1 .* or line 6 .*--header-line/),
+  });
 });
 
 test('renames the columns of a header when given both its line and names', async () => {
