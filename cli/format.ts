@@ -1,4 +1,6 @@
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+const EXCERPT_LENGTH = 60;
+const MAX_LISTED_NAMES = 12;
 
 /** `1234567` as `1,234,567`, whatever the locale. */
 export function formatNumber(value: number): string {
@@ -25,4 +27,15 @@ export function formatTable(rows: readonly (readonly string[])[], textColumns = 
   const pad = (cell: string, column: number): string =>
     column < textColumns ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
+}
+
+/** Quotes the first few names for a message. */
+export function listNames(names: readonly string[], limit = MAX_LISTED_NAMES): string {
+  const more = names.length > limit ? ` and ${formatNumber(names.length - limit)} more` : '';
+  return names.slice(0, limit).map(excerpt).join(', ') + more || 'none';
+}
+
+/** Quotes the start of the user's text for a message. */
+export function excerpt(text: string): string {
+  return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
 }

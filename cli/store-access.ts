@@ -3,8 +3,7 @@ import { hasCode } from '../base/error.js';
 import { open } from '../src/index.js';
 import type { OpenOptions, Stats, Store, Tree } from '../src/types.js';
 import { CommandFailure } from './failure.js';
-import { formatCount, formatNumber } from './format.js';
-import { listNames } from './input/input-error.js';
+import { formatCount, formatNumber, listNames } from './format.js';
 import { notify } from './output.js';
 
 /** The command line learns a tree's encodings only at run time. */

@@ -32,8 +32,7 @@ const LAYERS = [
 const PARTS = [
   ['device/real/system', 'device/real/files', 'device/real/locks', 'device/real/threads', 'device/real'],
   ['upkeep/inspect', 'upkeep/salvage'],
-  ['cli/input', 'cli/demo', 'cli/commands'],
-  ['cli/rows', 'cli/demo', 'cli/commands'],
+  ['cli/rows', 'cli/input', 'cli/demo', 'cli/commands'],
 ];
 
 const files = [...LAYERS.filter((layer) => !layer.includes('/')), 'scripts'].flatMap((folder) =>

@@ -4,10 +4,11 @@ import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { BulkWriter, type WriteRow, writeRow } from '../bulk-writer.js';
 import { bulkSettings, Destination } from '../destination.js';
 import { UsageError } from '../failure.js';
-import { formatCount } from '../format.js';
-import { HEAP_ROW_LIMIT, listNames } from '../input/input-error.js';
+import { formatCount, listNames } from '../format.js';
+import { HEAP_ROW_LIMIT } from '../input/input-error.js';
 import { FORMATS, type ReadOptions, readRows } from '../input/read-rows.js';
 import type { Row } from '../input/row.js';
+import { keyFromNumber, keyFromParts, keyParts, putRow } from '../input/row-entry.js';
 import { Source } from '../input/source.js';
 import type { TableReport } from '../input/table/parser.js';
 import { addCreationOptions, jsonOption, parseWholeNumber, type StoreFlags } from '../options.js';
@@ -15,7 +16,6 @@ import { notify, print } from '../output.js';
 import { MAX_DEPTH } from '../rows/exact-json.js';
 import { EXPORT_LIMITS, holdsNoEntry, namedEncodings, putEntry } from '../rows/export-line.js';
 import { showKey, showValue } from '../rows/notation.js';
-import { keyFromNumber, keyFromParts, keyParts, putRow } from '../rows/row-entry.js';
 import { type AnyTree, closeAfter } from '../store-access.js';
 
 interface ImportFlags extends StoreFlags, Omit<ReadOptions, 'onNotice' | 'onTable' | 'maxSize' | 'maxDepth'> {

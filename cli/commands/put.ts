@@ -4,10 +4,10 @@ import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { Destination } from '../destination.js';
 import { CommandFailure, UsageError } from '../failure.js';
 import { HEAP_ROW_LIMIT } from '../input/input-error.js';
+import { putRow } from '../input/row-entry.js';
 import { Source } from '../input/source.js';
 import { addCreationOptions, type StoreFlags } from '../options.js';
 import { parseKey, parseValue } from '../rows/notation.js';
-import { putRow } from '../rows/row-entry.js';
 import { type AnyTree, closeAfter } from '../store-access.js';
 
 interface PutFlags extends StoreFlags {

@@ -1,5 +1,6 @@
+import { excerpt } from '../format.js';
 import { DATA_END, DUMP_VERSION, type DumpFormat, HEADER_END, parseBytes } from '../rows/dump-format.js';
-import { excerpt, InputError, rowTooLarge } from './input-error.js';
+import { InputError, rowTooLarge } from './input-error.js';
 import type { Row, RowParser } from './row.js';
 
 export interface DumpEntry {

@@ -2,9 +2,6 @@ import { getHeapStatistics } from 'node:v8';
 import { CommandFailure } from '../failure.js';
 import { formatNumber } from '../format.js';
 
-const EXCERPT_LENGTH = 60;
-const MAX_LISTED_NAMES = 12;
-
 /** The longest row that this process has room for: it is held several times over, and a full heap aborts Node. */
 export const HEAP_ROW_LIMIT = Math.floor(getHeapStatistics().heap_size_limit / 6);
 
@@ -23,15 +20,4 @@ export function rowTooLarge(line: number, limit: number, likelyCause?: string): 
   const problem = `The row is longer than the limit of ${formatNumber(limit)} bytes.`;
   const heap = limit === HEAP_ROW_LIMIT && "A larger heap raises it: see Node's --max-old-space-size.";
   return new InputError(line, [problem, likelyCause, heap].filter(Boolean).join(' '));
-}
-
-/** Quotes the first few names for a message. */
-export function listNames(names: readonly string[], limit = MAX_LISTED_NAMES): string {
-  const more = names.length > limit ? ` and ${formatNumber(names.length - limit)} more` : '';
-  return names.slice(0, limit).map(excerpt).join(', ') + more || 'none';
-}
-
-/** Quotes the start of the user's text for a message. */
-export function excerpt(text: string): string {
-  return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
 }

@@ -1,6 +1,7 @@
 import { messageOf } from '../../base/error.js';
+import { excerpt } from '../format.js';
 import { parseJson } from '../rows/exact-json.js';
-import { excerpt, InputError, rowTooLarge } from './input-error.js';
+import { InputError, rowTooLarge } from './input-error.js';
 import type { Row, RowParser } from './row.js';
 import { countLineEnds } from './text.js';
 

@@ -1,6 +1,7 @@
+import { excerpt, listNames } from '../format.js';
 import { isPlainObject } from '../rows/exact-json.js';
 import { matchingNames } from './field-name.js';
-import { excerpt, InputError, listNames } from './input-error.js';
+import { InputError } from './input-error.js';
 import { JsonParser, type RowLimits } from './json-parser.js';
 import type { Row, RowParser } from './row.js';
 

@@ -16,7 +16,6 @@ import { rawTree } from '../../src/tree.js';
 import type { KeyEncoding, TreeOptions, ValueEncoding } from '../../src/types.js';
 import { replace } from '../bulk-writer.js';
 import { CommandFailure } from '../failure.js';
-import type { RowLimits } from '../input/json-parser.js';
 import { escapeControls } from '../output.js';
 import type { AnyTree } from '../store-access.js';
 import { isPlainJson, isPlainObject, stringifyJson } from './exact-json.js';
@@ -25,7 +24,7 @@ import { checkStoredValue, storedKey } from './stored-bytes.js';
 import { fromBase64, fromTagged, MAX_TAGGED_DEPTH, toBase64, toTagged } from './tagged-json.js';
 
 /** Room for the largest value in base64. */
-export const EXPORT_LIMITS: RowLimits = { maxSize: 384 * 1024 * 1024, maxDepth: MAX_TAGGED_DEPTH + 1 };
+export const EXPORT_LIMITS = { maxSize: 384 * 1024 * 1024, maxDepth: MAX_TAGGED_DEPTH + 1 };
 
 const FIELDS = ['key', 'value', 'stored', 'tagged', 'keyEncoding', 'valueEncoding'];
 

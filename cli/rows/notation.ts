@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { messageOf } from '../../base/error.js';
 import type { KeyEncoding, ValueEncoding } from '../../src/types.js';
 import { CommandFailure, UsageError } from '../failure.js';
-import { excerpt } from '../input/input-error.js';
+import { excerpt } from '../format.js';
 import { escapeControls } from '../output.js';
 import { isPlainJson, MAX_DEPTH, parseJson, stringifyJson } from './exact-json.js';
 

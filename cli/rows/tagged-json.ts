@@ -7,7 +7,7 @@
  */
 
 import { CommandFailure } from '../failure.js';
-import { excerpt } from '../input/input-error.js';
+import { excerpt } from '../format.js';
 import { isPlainObject, MAX_DEPTH } from './exact-json.js';
 
 /** A map takes three levels of JSON for one of its own. */

@@ -2,8 +2,10 @@
  * The header is the first record that has no title's shape, unless a rival has the better claim: a record below it
  * that looks like names, or the title just above it. Where the evidence does not settle that, the user is asked.
  */
+
+import { excerpt } from '../../format.js';
 import { matchingNames } from '../field-name.js';
-import { excerpt, InputError } from '../input-error.js';
+import { InputError } from '../input-error.js';
 import { lookOf } from './look.js';
 import { isComment, type Reading } from './reading.js';
 import { filledWidth, isSpaced } from './records.js';

@@ -1,6 +1,6 @@
 import { CsvError, Parser } from 'csv-parse';
-import { formatCount } from '../../format.js';
-import { excerpt, InputError, rowTooLarge } from '../input-error.js';
+import { excerpt, formatCount } from '../../format.js';
+import { InputError, rowTooLarge } from '../input-error.js';
 import type { Row, RowParser } from '../row.js';
 import { countLineEnds } from '../text.js';
 import { type Column, nameColumns } from './column-names.js';

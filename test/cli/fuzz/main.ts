@@ -1,4 +1,4 @@
-/** Fuzzes the parsers of the command line: `tsx test/cli/fuzz/main.ts [--minutes 5] [--seed 1] [TARGET…]`. */
+/** Fuzzes the parsers of the command line: `npm run fuzz:files -- [--minutes 5] [--seed 1] [TARGET…]`. */
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
 import { TARGETS } from './targets.js';

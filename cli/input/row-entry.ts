@@ -1,11 +1,11 @@
 import { hasCode } from '../../base/error.js';
 import type { KeyEncoding } from '../../src/types.js';
 import { CommandFailure } from '../failure.js';
-import { matchingNames } from '../input/field-name.js';
-import { excerpt, listNames } from '../input/input-error.js';
-import { adviseRows } from '../input/wrapped-rows.js';
+import { excerpt, listNames } from '../format.js';
+import { isPlainObject, stringifyJson } from '../rows/exact-json.js';
 import type { AnyTree } from '../store-access.js';
-import { isPlainObject, stringifyJson } from './exact-json.js';
+import { matchingNames } from './field-name.js';
+import { adviseRows } from './wrapped-rows.js';
 
 const ROW_NUMBER_DIGITS = 10;
 
