@@ -8,7 +8,7 @@ import { pathToFileURL } from 'node:url';
 import { check, pack, printScore, run, scratch } from '../checks.js';
 import { ROOT } from '../layout.js';
 
-const SHIPPED = /^(dist|LICENSE|README\.md|package\.json|node_modules)$/;
+const SHIPPED = /^(dist|docs|examples|LICENSE|(README|CHANGELOG|CONTRIBUTING)\.md|package\.json|node_modules)$/;
 const RUN_ON_INSTALL = ['preinstall', 'install', 'postinstall', 'prepare'];
 
 function manifestIn(folder: string): Record<string, Record<string, string>> {
@@ -26,7 +26,7 @@ async function checkInstall(way: string, source: string, flags: string[]): Promi
   writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
   if (!(await check(`${way}: installs`, () => install(source)))) return;
 
-  await check(`${way}: ships only built files, and no script that installers warn of`, () => {
+  await check(`${way}: ships only built files and the manual, and no script that installers warn of`, () => {
     const installed = join(cwd, 'node_modules/untorn');
     const strays = [
       ...readdirSync(installed).filter((name) => !SHIPPED.test(name)),

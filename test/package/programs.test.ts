@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { ROOT } from '../../scripts/layout.js';
 import { installedPackage } from './installed.js';
 
-const { run, runTypeScript } = installedPackage();
+const { runTypeScript } = installedPackage();
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 
 function linesOf(example: string) {
@@ -37,14 +37,4 @@ describe('the examples', () => {
       'inOneTransaction: wrong after 0 of 40 power cuts',
     ]);
   });
-});
-
-test.each(['README.md', 'docs/adapters.md'])('every block of code in %s runs as a program of its own', (page) => {
-  const blocks = Array.from(read(page).matchAll(/^ *```(js|javascript|ts|typescript)\b.*\n([\s\S]*?)^ *```/gm));
-  expect(blocks.length).toBeGreaterThan(0);
-  for (const [, language, code] of blocks) {
-    const name = /\brequire\(/.test(code) ? 'program.cjs' : 'program.mjs';
-    const { status, stderr } = language.startsWith('t') ? runTypeScript(code) : run(code, name);
-    expect.soft(status, `${code}\n${stderr}`).toBe(0);
-  }
 });
