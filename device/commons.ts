@@ -1,5 +1,7 @@
 /** What sharers of a store need beyond files: locks that are cheap to take again and again, and common memory. */
 export interface Commons {
+  /** Whether a file can be replaced while another process has it open. Windows may refuse. */
+  readonly replacesOpenFiles: boolean;
   /** Makes the empty file if it is missing, and does not lock it yet. */
   openLock(name: string): FileLock;
   /** Makes the file if it is missing. What one process stores in the memory, all see. It is never synced. */

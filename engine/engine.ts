@@ -5,8 +5,8 @@ import type { Volume } from '../device/device.js';
 import type { Cache } from './cache/cache.js';
 import type { Progress } from './progress.js';
 import { Task } from './task.js';
-import type { Snapshots } from './transaction/snapshots.js';
-import type { WriteSide } from './write-side.js';
+import type { SnapshotKeeper } from './transaction/snapshots.js';
+import type { LogHold, Writer } from './writer.js';
 
 export interface TaskControl {
   onProgress?: ((progress: Progress) => void) | undefined;
@@ -16,7 +16,7 @@ export interface TaskControl {
 /** An open, consistent store, in terms of pages and bytes. */
 export class Engine {
   /** Absent if the store is open read-only. */
-  writeSide: WriteSide | undefined = undefined;
+  writeSide: Writer | undefined = undefined;
   private readonly tasks = new Map<Task, Promise<unknown>>();
   private released = false;
   /** A close that blocks may take over from one that awaits. */
@@ -26,7 +26,7 @@ export class Engine {
     readonly volume: Volume,
     readonly folder: string,
     readonly cache: Cache,
-    readonly snapshots: Snapshots,
+    readonly snapshots: SnapshotKeeper,
     readonly latch: FailureLatch,
     /** Closes the files and unlocks. It is told whether the store was left clean. */
     private readonly letGo: (clean: boolean) => void,
@@ -36,6 +36,23 @@ export class Engine {
 
   closedError(): UntornError {
     return new UntornError('UNTORN_CLOSED', `The store at ${this.folder} is closed. Open it again to use it.`);
+  }
+
+  // A sharer's engine does these three otherwise.
+
+  /** Runs work that only reads, and may be run again. */
+  read<T>(work: () => T): T {
+    return work();
+  }
+
+  /** Runs work while nobody else writes. */
+  exclusively<T>(work: () => T): T {
+    return work();
+  }
+
+  /** A read-only store has no log. */
+  holdLog(): LogHold | undefined {
+    return this.writeSide?.holdLog?.();
   }
 
   readonly wakeTasks = (): void => {

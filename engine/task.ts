@@ -28,9 +28,9 @@ export class Task {
     this.check();
   }
 
-  /** Lets the event loop turn. */
-  async pause(): Promise<void> {
-    const timer = this.clock.setTimer(0, true, this.wake);
+  /** Lets the event loop turn, for up to so many milliseconds. */
+  async pause(delay = 0): Promise<void> {
+    const timer = this.clock.setTimer(delay, true, this.wake);
     try {
       await this.nextEvent();
     } finally {

@@ -1,6 +1,7 @@
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Steps } from '../base/steps.js';
 import type { Clock } from '../device/device.js';
+import type { Lsn } from '../wal/frame.js';
 import { Log } from '../wal/log.js';
 import type { LogFolder } from '../wal/segment.js';
 import { removalBefore } from '../wal/segment-supply.js';
@@ -15,6 +16,7 @@ import { metaField, PAGE_COUNT } from './page/meta.js';
 import type { Task } from './task.js';
 import type { Snapshots } from './transaction/snapshots.js';
 import { Transaction } from './transaction/transaction.js';
+import type { LogHold, Writer, WriteTotals } from './writer.js';
 
 export interface WriteSideParts {
   cache: Cache;
@@ -33,7 +35,7 @@ export interface WriteSideParts {
 }
 
 /** All that a read-only store goes without: the log, the transaction, the page writer and the checkpointer. */
-export class WriteSide {
+export class WriteSide implements Writer {
   readonly cache: Cache;
   readonly snapshots: Snapshots;
   readonly latch: FailureLatch;
@@ -79,10 +81,6 @@ export class WriteSide {
     this.pages.settle([...removalBefore(folder, state.start.segment), { kind: 'syncFolder', path: folder.path }]);
   }
 
-  /**
-   * Returns once both control copies have these feature flags. Call it before the commit of the first change that needs
-   * them, so that no release which lacks them ever replays that change. A transaction may be open.
-   */
   requireFeatures(features: number): void {
     const { checkpointer, pages } = this;
     const { state } = checkpointer;
@@ -93,19 +91,38 @@ export class WriteSide {
     pages.settle(this.parts.control.updateJob(checkpointer.state));
   }
 
-  /** Ends the outermost transaction. The commit is not durable yet; with `callerWaits` a blocking sync follows. */
   commit(callerWaits = false): void {
     if (this.transaction.commit(callerWaits)) this.checkpointer.afterCommit();
   }
 
-  async checkpoint(task: Task): Promise<void> {
-    const { checkpointer } = this;
-    const total = this.cache.dirtyFrames().length;
-    await task.run(checkpointer.checkpoint(), () => task.report(Math.min(total, checkpointer.pagesWritten), total));
-    task.report(total, total);
+  noteTrim(end: Lsn): void {
+    this.checkpointer.trimmedAt = end;
   }
 
-  /** Waits for the disk to catch up, so that commits of up to this much log, made next, do not have to. */
+  async writeLater<T>(task: Task, work: () => T): Promise<T> {
+    task.check();
+    return work();
+  }
+
+  async checkpoint(task: Task, report?: (done: number, total: number) => void): Promise<void> {
+    const { checkpointer } = this;
+    const total = report === undefined ? 0 : this.cache.dirtyFrames().length;
+    await task.run(checkpointer.checkpoint(), () => report?.(Math.min(total, checkpointer.pagesWritten), total));
+    report?.(total, total);
+  }
+
+  holdLog(): LogHold {
+    const { holds } = this.checkpointer;
+    const start = this.log.position();
+    holds.add(start);
+    return { folder: this.log.folder, start, isLost: () => false, release: () => holds.delete(start) };
+  }
+
+  totals(): WriteTotals {
+    const { dataBytes, doublewriteBytes } = this.pages;
+    return { checkpoints: this.checkpointer.rounds, logSize: this.log.segments.size, dataBytes, doublewriteBytes };
+  }
+
   *makeRoom(bytes: number): Steps {
     this.latch.guard(() => this.log.segments.prepareRoom(bytes));
     yield* this.log.drain();
@@ -126,7 +143,6 @@ export class WriteSide {
     yield* pages.drain();
   }
 
-  /** Stops all background work and lets go of the files. It writes nothing more. */
   close(): void {
     this.checkpointer.close();
     this.pages.close();

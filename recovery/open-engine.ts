@@ -1,12 +1,11 @@
 /** Opening a store: find or make it, lock it, recover it if it was left open, and start a new log. */
 
 import { join } from 'node:path';
-import { corrupt, invalidArgument, UntornError } from '../base/error.js';
+import { hasCode, UntornError } from '../base/error.js';
 import { FailureLatch } from '../base/failure-latch.js';
 import { runNow } from '../base/steps.js';
-import type { Device, DeviceFile, OpenMode, Volume } from '../device/device.js';
-import { FRESH_COPY_SUFFIX, makeFolders, namesIn } from '../device/files.js';
-import type { CacheBudget } from '../engine/cache/budget.js';
+import type { Device, DeviceFile, Lock, OpenMode, Volume } from '../device/device.js';
+import type { Budget } from '../engine/cache/budget.js';
 import { Cache } from '../engine/cache/cache.js';
 import type { CheckpointSettings } from '../engine/checkpoint/pace.js';
 import { type Control, ControlWriter } from '../engine/disk/control.js';
@@ -14,31 +13,23 @@ import { DataFile } from '../engine/disk/data-file.js';
 import type { ProtectionName } from '../engine/disk/protection.js';
 import { RedoPoints } from '../engine/disk/redo-points.js';
 import { Engine } from '../engine/engine.js';
-import { PAGE_SIZES, type PageSize } from '../engine/page/limits.js';
 import type { PageSource } from '../engine/page/page.js';
 import { Snapshots } from '../engine/transaction/snapshots.js';
 import { WriteSide } from '../engine/write-side.js';
 import type { Lsn } from '../wal/frame.js';
-import { createStore } from './create.js';
-import { checkDataIdentity, checkDataSize, checkNothingLogged } from './data-check.js';
-import { chooseProtection, makeProtection, type ProtectionChoice } from './protection-choice.js';
-import { logFolderOf, recover } from './recover.js';
-import { noRecovery, type RecoveryStats } from './redo.js';
-import { CONTROL, DATA, DOUBLEWRITE, findStore, LOCK, PROBE, WAL } from './store-folder.js';
+import { findDataFile, findFolder, findOrCreate, lockStore, type StoreSettings } from './lock-store.js';
+import { prepareNewLog } from './new-log.js';
+import { chooseProtection, dataModeOf, makeProtection, type ProtectionChoice } from './protection-choice.js';
+import { logFolderOf, makeConsistent } from './recover.js';
+import type { RecoveryStats } from './redo.js';
+import { CONTROL, DATA, DOUBLEWRITE, SHARED } from './store-folder.js';
 
-export interface EngineSettings {
+export interface EngineSettings extends StoreSettings {
   device: Device;
-  /** Absent: the store's own, or the default for a new one. */
-  pageSize: PageSize | undefined;
-  cacheSize: number | CacheBudget;
+  cacheSize: number | Budget;
   snapshotBudget: number;
-  protection: ProtectionName | 'auto' | undefined;
   checkpoint: CheckpointSettings;
   imageCompression: boolean;
-  readOnly: boolean;
-  createIfMissing: boolean;
-  /** For the main tree of a new store. */
-  encodings: number;
 }
 
 export interface OpenedEngine {
@@ -62,10 +53,6 @@ export function openEngine(
   }
 }
 
-function dataMode(protection: ProtectionChoice): OpenMode {
-  return protection.name === 'atomic' ? 'atomic' : 'write';
-}
-
 class Opening {
   private readonly latch = new FailureLatch();
   private readonly volume: Volume;
@@ -85,13 +72,14 @@ class Opening {
 
   open(accept: (source: PageSource) => void): OpenedEngine {
     const { volume, folder, settings, latch } = this;
-    const control = this.lockStore();
+    findFolder(volume, folder, settings);
+    const lock = lockStore(volume, folder, settings.readOnly ? 'shared' : 'exclusive');
+    this.taken.push(() => lock.release());
+    const control = findOrCreate(volume, folder, settings);
     const { state } = control;
-    this.checkSettings(control);
-    const dataPath = join(folder, DATA);
-    if (volume.list(dataPath) !== 'file') throw corrupt(`The data file ${dataPath} is missing`);
-    const protection = chooseProtection(volume, dataPath, state.pageSize, settings);
-    const file = this.openFile(DATA, settings.readOnly ? 'read' : dataMode(protection));
+    if (settings.readOnly && state.inUse) this.refuseReader(lock);
+    const protection = chooseProtection(volume, findDataFile(volume, folder), state.pageSize, settings);
+    const file = this.openFile(DATA, settings.readOnly ? 'read' : dataModeOf(protection.name));
     const cache = new Cache(
       new DataFile(file, state.pageSize, state.storeId, () => state.start.lsn),
       settings.cacheSize,
@@ -99,72 +87,36 @@ class Opening {
 
     // A process that died may have left names that are not yet on disk (invariant 12).
     if (!settings.readOnly) volume.syncFolder(folder);
-    if (!state.inUse) {
-      checkDataIdentity(cache.data, state);
-      checkNothingLogged(logFolderOf(volume, folder, state), state);
-    }
-    const { end, stats } = state.inUse
-      ? recover({ volume, folder, state, cache, latch, atomic: protection.name === 'atomic' })
-      : { end: state.start.lsn, stats: noRecovery() };
-    checkDataSize(cache);
+    const { end, stats } = makeConsistent({
+      volume,
+      folder,
+      state,
+      cache,
+      latch,
+      atomic: protection.name === 'atomic',
+    });
     accept(cache);
 
-    const engine = new Engine(volume, folder, cache, new Snapshots(cache, settings.snapshotBudget), latch, this.letGo);
-    if (!settings.readOnly) this.startWriting(engine, control, protection.name, end);
+    const snapshots = new Snapshots(cache, settings.snapshotBudget);
+    const engine = new Engine(volume, folder, cache, snapshots, latch, this.letGo);
+    if (!settings.readOnly) this.startWriting(engine, snapshots, control, protection.name, end);
     return { engine, protection, recovery: stats };
   }
 
-  private lockStore(): Control {
-    const { volume, folder, settings } = this;
-    const mayCreate = settings.createIfMissing && !settings.readOnly;
-    const notFound = (): UntornError =>
-      new UntornError('UNTORN_NOT_FOUND', `There is no store at ${folder}. Check the path.`);
-    // Locking makes the lock file, so a folder without one is looked at first, and left untouched if refused.
-    if (!namesIn(volume, folder).includes(LOCK) && findStore(volume, folder) === undefined) {
-      if (!mayCreate) throw notFound();
-      this.makeFolder();
-    }
-    const lock = volume.lock(join(folder, LOCK), settings.readOnly ? 'shared' : 'exclusive', join(folder, DATA));
-    this.taken.push(() => lock.release());
-
-    const found = findStore(volume, folder);
-    if (found !== undefined) return found;
-    if (!mayCreate) throw notFound();
-    const pageSize = settings.pageSize ?? PAGE_SIZES[0];
-    const protection = chooseProtection(volume, join(folder, LOCK), pageSize, settings);
-    createStore(volume, folder, pageSize, settings.encodings, dataMode(protection));
-    return findStore(volume, folder) as Control;
-  }
-
-  /** A device is asked through a file, so one is made for that. A refusal then leaves nothing behind. */
-  private makeFolder(): void {
-    const { volume, folder, settings } = this;
-    const made = makeFolders(volume, folder);
-    if (settings.protection !== 'atomic') return;
-    const probe = join(folder, PROBE);
-    volume.open(probe, 'create').close();
+  /** Sharers hold the lock as readers do, so a store that says it is in use may really be. */
+  private refuseReader(lock: Lock): never {
+    const { volume, folder } = this;
+    const hasBeenShared = volume.list(join(folder, SHARED)) !== undefined;
+    lock.release();
     try {
-      chooseProtection(volume, probe, settings.pageSize ?? PAGE_SIZES[0], settings);
+      if (hasBeenShared) lockStore(volume, folder, 'exclusive').release();
     } catch (error) {
-      for (const path of [probe, ...made.toReversed()]) volume.remove(path);
-      throw error;
+      if (hasCode(error, 'UNTORN_LOCKED')) throw error;
     }
-    volume.remove(probe);
-  }
-
-  private checkSettings({ state }: Control): void {
-    const { folder, settings } = this;
-    if (settings.pageSize !== undefined && settings.pageSize !== state.pageSize) {
-      throw invalidArgument(
-        `The option pageSize is ${settings.pageSize}, but the store at ${folder} has pages of ${state.pageSize}. Leave it out.`,
-      );
-    }
-    if (settings.readOnly && state.inUse) {
-      throw new UntornError(
-        'UNTORN_NEEDS_RECOVERY',
-        `The store at ${folder} was not closed and needs recovery. Open it once for writing, or run \`untorn recover STORE\`.`,
-      );
-    }
+    throw new UntornError(
+      'UNTORN_NEEDS_RECOVERY',
+      `The store at ${folder} was not closed and needs recovery. Open it once for writing, or run \`untorn recover STORE\`.`,
+    );
   }
 
   private openFile(name: string, mode: OpenMode): DeviceFile {
@@ -173,32 +125,18 @@ class Opening {
     return file;
   }
 
-  /** The data file holds everything up to `end`, so every stripe starts there (invariant 14). */
-  private startWriting(engine: Engine, control: Control, name: ProtectionName, end: Lsn): void {
+  private startWriting(engine: Engine, snapshots: Snapshots, control: Control, name: ProtectionName, end: Lsn): void {
     const { volume, folder, settings, latch } = this;
-    const { cache, snapshots } = engine;
-    const doublewrite = join(folder, DOUBLEWRITE);
-    volume.remove(doublewrite + FRESH_COPY_SUFFIX);
-    volume.remove(doublewrite);
-    volume.makeFolder(join(folder, WAL));
-    volume.syncFolder(folder);
-
+    const { cache } = engine;
     const { stripes } = settings.checkpoint;
+    const state = prepareNewLog(volume, folder, control.state, name, stripes, end);
+    const doublewrite = join(folder, DOUBLEWRITE);
     const redoPoints = RedoPoints.allAt(end, stripes);
     const protection = makeProtection(name, redoPoints, volume, doublewrite);
     this.taken.push((clean) => {
       protection.close();
       if (clean) latch.guardQuietly(() => volume.remove(doublewrite));
     });
-    // Random, so that the logs of two copies of a store that went separate ways do not pass for each other.
-    const generation = (control.state.generation + 1 + (volume.random() % 0xffff0000)) >>> 0;
-    const state = {
-      ...control.state,
-      generation,
-      inUse: true,
-      protection: name,
-      redoPoints: new Array<Lsn>(stripes).fill(end),
-    };
     const side = new WriteSide({
       cache,
       snapshots,

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { UntornError } from '../base/error.js';
 import { atomicObstacle } from '../device/atomic-limits.js';
-import type { Volume } from '../device/device.js';
+import type { OpenMode, Volume } from '../device/device.js';
 import { Doublewrite } from '../engine/disk/doublewrite.js';
 import {
   AtomicWrites,
@@ -34,6 +34,11 @@ export function chooseProtection(
     `Pages of ${pageSize} bytes cannot be written atomically in ${dirname(path)}: ${obstacle}. Use the protection 'auto', ` +
       "'full-page-writes' or 'doublewrite', or a disk whose atomic unit covers a page; `untorn probe PATH` tells more.",
   );
+}
+
+/** How to open the data file. Atomic writes pass the system's cache by, so a reader beside them must too. */
+export function dataModeOf(name: ProtectionName, otherwise: 'read' | 'write' = 'write'): OpenMode {
+  return name === 'atomic' ? 'atomic' : otherwise;
 }
 
 export function makeProtection(

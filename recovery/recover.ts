@@ -14,9 +14,9 @@ import { RedoPoints } from '../engine/disk/redo-points.js';
 import type { Lsn } from '../wal/frame.js';
 import { endsEarly, measureLog } from '../wal/log-reader.js';
 import { type LogFolder, MAX_SEGMENT_SIZE, segmentPath } from '../wal/segment.js';
-import { checkDataIdentity } from './data-check.js';
+import { checkDataIdentity, checkDataSize, checkNothingLogged } from './data-check.js';
 import { repairFromDoublewrite } from './doublewrite-repair.js';
-import { type RecoveryStats, Redo } from './redo.js';
+import { noRecovery, type RecoveryStats, Redo } from './redo.js';
 import { ReplayCache } from './replay-cache.js';
 import { DOUBLEWRITE, WAL } from './store-folder.js';
 
@@ -43,8 +43,19 @@ function protectionFor({ volume, folder, state, cache, atomic }: Crashed): Prote
   return Doublewrite.start(volume, join(folder, DOUBLEWRITE), pastTheEnd);
 }
 
-/** Returns where the log ended. */
-export function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
+/** Recovers the store if it was left open, and checks that its files belong together. Returns where the log ended. */
+export function makeConsistent(store: Crashed): { end: Lsn; stats: RecoveryStats } {
+  const { volume, folder, state, cache } = store;
+  if (!state.inUse) {
+    checkDataIdentity(cache.data, state);
+    checkNothingLogged(logFolderOf(volume, folder, state), state);
+  }
+  const found = state.inUse ? recover(store) : { end: state.start.lsn, stats: noRecovery() };
+  checkDataSize(cache);
+  return found;
+}
+
+function recover(crashed: Crashed): { end: Lsn; stats: RecoveryStats } {
   const { volume, folder, state, cache, latch } = crashed;
   const { data } = cache;
   const started = volume.clock.now();

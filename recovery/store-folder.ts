@@ -13,6 +13,8 @@ export const DATA = 'data';
 export const CONTROL = 'control';
 export const LOCK = 'lock';
 export const PROBE = 'lock.probe';
+/** The folder of the locks and the scratch files of sharers. */
+export const SHARED = 'lock.shared';
 export const WAL = 'wal';
 export const DOUBLEWRITE = 'doublewrite';
 /** A store exists from the moment that its control file gets its name. Until then it has one of these. */
@@ -21,7 +23,7 @@ export const CONTROL_OF_COPY = 'control.incomplete';
 
 /** What systems and tools leave in a folder that its user thinks of as empty, in lower case. */
 const CLUTTER = new Set([
-  ...[LOCK, PROBE],
+  ...[LOCK, PROBE, SHARED],
   ...['.gitkeep', '.keep', '.gitignore', '.hgkeep', '.empty', '.placeholder'],
   ...['lost+found', '.directory', '.snapshot', '.snapshots', '.zfs', '@eadir'],
   ...['.ds_store', '.localized', '.fseventsd', '.spotlight-v100', '.temporaryitems', '.trashes', 'icon\r'],

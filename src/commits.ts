@@ -3,7 +3,7 @@ import { invalidArgument, UntornError } from '../base/error.js';
 import type { Timer } from '../device/device.js';
 import type { Engine } from '../engine/engine.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
-import type { WriteSide } from '../engine/write-side.js';
+import type { Writer } from '../engine/writer.js';
 import { wrongArgument } from './arguments.js';
 import { InsidePromise, Outcome } from './inside-promise.js';
 import type { Gate } from './trees/gate.js';
@@ -45,7 +45,7 @@ export class Commits implements Gate {
     return this.engine.writeSide?.transaction.isOpen === true;
   }
 
-  writeSide(): WriteSide {
+  writeSide(): Writer {
     this.check();
     const side = this.engine.writeSide;
     if (side !== undefined) return side;
@@ -174,8 +174,8 @@ export class Commits implements Gate {
     return promises[+result];
   }
 
-  private commit(callerWaits = false): WriteSide {
-    const side = this.engine.writeSide as WriteSide;
+  private commit(callerWaits = false): Writer {
+    const side = this.engine.writeSide as Writer;
     const { ended } = this;
     this.ended = undefined;
     try {
@@ -194,7 +194,7 @@ export class Commits implements Gate {
     return side;
   }
 
-  private syncIfDue({ log, clock, latch }: WriteSide): void {
+  private syncIfDue({ log, clock, latch }: Writer): void {
     if (this.relaxedSync === undefined) {
       if (log.synced === log.end) return;
       const timer = clock.setTimer(RELAXED_DELAY, true, () => {

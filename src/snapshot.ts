@@ -1,6 +1,6 @@
 import { UntornError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
-import type { FrozenView } from '../engine/transaction/snapshots.js';
+import type { FrozenSource } from '../engine/transaction/snapshots.js';
 import type { Commits } from './commits.js';
 import type { Gate } from './trees/gate.js';
 import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './trees/tree-reader.js';
@@ -11,7 +11,7 @@ class SnapshotGate implements Gate {
 
   constructor(
     private readonly commits: Commits,
-    readonly view: FrozenView,
+    readonly view: FrozenSource,
   ) {}
 
   get engine(): Engine {

@@ -7,6 +7,7 @@ const OF_THE_DEVICE = { name: 'device', reason: 'the store is not on the file sy
 export function gatherStats({ engine, protection, recovery }: OpenedEngine): Stats {
   const { cache, snapshots, writeSide: side } = engine;
   const { lock, io } = engine.volume.means?.() ?? { lock: OF_THE_DEVICE, io: OF_THE_DEVICE };
+  const totals = side?.totals();
   return {
     protection: protection.name,
     protectionReason: protection.reason,
@@ -24,16 +25,16 @@ export function gatherStats({ engine, protection, recovery }: OpenedEngine): Sta
       misses: cache.misses,
       evictions: cache.evictions,
     },
-    checkpoints: side?.checkpointer.rounds ?? 0,
+    checkpoints: totals?.checkpoints ?? 0,
     wal: {
       bytes: side?.log.bytes ?? 0,
       imageBytes: side?.transaction.imageBytes ?? 0,
       images: side?.transaction.images ?? 0,
       syncs: side?.log.syncs ?? 0,
-      size: side?.log.segments.size ?? 0,
+      size: totals?.logSize ?? 0,
     },
-    written: { data: side?.pages.dataBytes ?? 0, doublewrite: side?.pages.doublewriteBytes ?? 0 },
-    snapshots: { open: snapshots.views.reduce((sum, view) => sum + view.users, 0), bytes: snapshots.bytes },
+    written: { data: totals?.dataBytes ?? 0, doublewrite: totals?.doublewriteBytes ?? 0 },
+    snapshots: { open: snapshots.count, bytes: snapshots.bytes },
     recovery: { ...recovery },
   };
 }

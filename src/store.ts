@@ -63,7 +63,9 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   }
 
   checkpoint(options?: TaskOptions): Promise<void> {
-    return this.runTask('checkpoint()', options, (task) => this.commits.writeSide().checkpoint(task));
+    return this.runTask('checkpoint()', options, (task) =>
+      this.commits.writeSide().checkpoint(task, (done, total) => task.report(done, total)),
+    );
   }
 
   backup(directory: string | URL, options?: TaskOptions): Promise<void> {

@@ -19,11 +19,12 @@ import { PAGE_COUNT, readMeta, STORE_ID } from '../engine/page/meta.js';
 import { BLANK_PAGE, NO_OWNER, type PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
 import { CATALOG } from '../engine/tree/catalog.js';
+import type { LogHold } from '../engine/writer.js';
 import { doLater } from '../recovery/disk-work.js';
 import { Redo } from '../recovery/redo.js';
 import { ReplayCache } from '../recovery/replay-cache.js';
 import { DATA } from '../recovery/store-folder.js';
-import type { LogPosition, Lsn } from '../wal/frame.js';
+import type { Lsn } from '../wal/frame.js';
 import { CopyFolder } from './copy-folder.js';
 
 /** A step fits into the copy's cache and its writer's stages, and both are empty after it. So neither has to wait. */
@@ -35,22 +36,41 @@ const SYNC_EVERY = 8 * MIB;
 export function backup(engine: Engine, target: string, task: Task): Promise<void> {
   // Waits belong to a task without the caller's signal, which is heeded between steps, when no job is under way.
   return engine.runTask({}, async (waits) => {
-    const { volume, writeSide } = engine;
-    const total = readMeta(engine.cache, PAGE_COUNT);
-    const start = writeSide?.log.position();
-    const folder = new CopyFolder(volume, engine.folder, target, 'backup');
-    if (start !== undefined) writeSide?.checkpointer.holds.add(start);
-    try {
-      await doLater(volume, folder.begin(), waits);
-      task.check();
-      const file = volume.open(join(target, DATA), 'write');
-      const state = await new Copy(engine, file, task, waits).run(total, start).finally(() => file.close());
-      await doLater(volume, folder.finish(state), waits);
-    } finally {
-      if (start !== undefined) writeSide?.checkpointer.holds.delete(start);
-      await doLater(volume, folder.close(), waits);
+    for (let isDone = false; !isDone; ) {
+      const hold = engine.holdLog();
+      try {
+        await copyStore(engine, hold, target, task, waits);
+        isDone = true;
+      } catch (error) {
+        // The recovery after a sharer's death starts a new log, and the copy starts again with it.
+        if (!hold?.isLost()) throw error;
+        task.check();
+      } finally {
+        hold?.release();
+      }
     }
   });
+}
+
+async function copyStore(
+  engine: Engine,
+  hold: LogHold | undefined,
+  target: string,
+  task: Task,
+  waits: Task,
+): Promise<void> {
+  const { volume } = engine;
+  const total = engine.read(() => readMeta(engine.cache, PAGE_COUNT));
+  const folder = new CopyFolder(volume, engine.folder, target, 'backup');
+  try {
+    await doLater(volume, folder.begin(), waits);
+    task.check();
+    const file = volume.open(join(target, DATA), 'write');
+    const state = await new Copy(engine, file, task, waits).run(total, hold).finally(() => file.close());
+    await doLater(volume, folder.finish(state), waits);
+  } finally {
+    await doLater(volume, folder.close(), waits);
+  }
 }
 
 /** The copy has a cache and a writer of its own, so that a failure on its disk does not stop the store. */
@@ -75,8 +95,8 @@ class Copy {
     this.pages.latch.onTrip(waits.wake);
   }
 
-  /** `total` is the number of pages at `start`, the place in the log. A read-only store has no log. */
-  async run(total: number, start: LogPosition | undefined): Promise<ControlState> {
+  /** `total` is the number of pages when the hold began. */
+  async run(total: number, hold: LogHold | undefined): Promise<ControlState> {
     const { engine, task, pagesPerStep } = this;
     try {
       for (let from = 0; from < total; from += pagesPerStep) {
@@ -85,8 +105,8 @@ class Copy {
         if (to - from === pagesPerStep) task.report(to - 1, total);
         await this.endStep();
       }
-      const end = engine.cache.data.logEnd();
-      if (start !== undefined) await this.replay(start, end);
+      const end = engine.read(() => engine.cache.data.logEnd());
+      if (hold !== undefined) await this.replay(hold, end);
       const state = await this.finish(end);
       task.report(total, total);
       return state;
@@ -104,16 +124,19 @@ class Copy {
     for (let number = from; number < to; number++) {
       const frame = this.cache.claim(number);
       frame.dirty = true;
-      if (isFree(source, number)) {
-        // Deleted data stays behind. With this LSN, redo skips what was done to the page before it was freed.
-        frame.format(BLANK_PAGE, NO_OWNER, 0);
-        frame.number = number;
-        frame.lsn = source.data.logEnd();
-      } else if (!this.copyCached(frame)) {
-        missing.push(frame);
-      }
+      if (!this.engine.read(() => this.copyFree(frame) || this.copyCached(frame))) missing.push(frame);
     }
     if (missing.length > 0) await this.copyFromDisk(missing);
+  }
+
+  /** Deleted data stays behind. With this LSN, redo skips what was done to the page before it was freed. */
+  private copyFree(frame: CacheFrame): boolean {
+    const source = this.engine.cache;
+    if (!isFree(source, frame.holds)) return false;
+    frame.format(BLANK_PAGE, NO_OWNER, 0);
+    frame.number = frame.holds;
+    frame.lsn = source.data.logEnd();
+    return true;
   }
 
   private copyCached(frame: CacheFrame): boolean {
@@ -137,16 +160,16 @@ class Copy {
         continue;
       }
       // The read may have met a write halfway, or a bad sector in a free page. This one cannot, and says what is wrong.
-      if (!this.copyCached(frame)) data.read(frame.holds, frame);
+      this.engine.read(() => this.copyCached(frame) || data.read(frame.holds, frame));
     }
   }
 
-  private async replay(start: LogPosition, end: Lsn): Promise<void> {
-    const log = this.engine.writeSide?.log;
-    if (log === undefined) return;
-    await log.whenDurable();
+  private async replay({ folder, start, isLost }: LogHold, end: Lsn): Promise<void> {
+    // Recovery writes older versions of pages on its way, and some may have been copied.
+    if (isLost()) throw new Error('The store was recovered during the backup.');
+    await this.engine.writeSide?.log.whenDurable();
     this.task.check();
-    const redo = new Redo(this.cache, RedoPoints.allAt(start.lsn, 1), log.folder, start, end);
+    const redo = new Redo(this.cache, RedoPoints.allAt(start.lsn, 1), folder, start, end);
     await redo.runLater(this.pagesPerStep, () => this.endStep());
   }
 

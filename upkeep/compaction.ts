@@ -25,7 +25,7 @@ import { extended } from '../engine/tree/key-range.js';
 import { lowerRoot, merge } from '../engine/tree/merge.js';
 import { chainOf, chainPages, referenceTo } from '../engine/tree/overflow.js';
 import { insert, pointerTo, separatorNear } from '../engine/tree/split.js';
-import type { WriteSide } from '../engine/write-side.js';
+import type { Writer } from '../engine/writer.js';
 
 const STEPS_PER_TRANSACTION = 64;
 const PAGES_PER_TRANSACTION = 24;
@@ -136,18 +136,18 @@ function* moveChain(transaction: Transaction, leaf: CacheFrame, slot: number): G
 
 class Compaction {
   private done = 0;
-  private readonly total: number;
   private readonly transaction: Transaction;
   private readonly cache: Cache;
 
-  constructor(private readonly side: WriteSide) {
+  constructor(private readonly side: Writer) {
     this.transaction = side.transaction;
-    this.cache = side.cache;
-    this.total = 2 * (readMeta(side.cache, PAGE_COUNT) - readMeta(side.cache, FREE_COUNT));
+    this.cache = side.transaction.cache;
   }
 
   async run(task: Task): Promise<void> {
-    const { side, total } = this;
+    const { side, cache } = this;
+    const total = await side.writeLater(task, () => 2 * (readMeta(cache, PAGE_COUNT) - readMeta(cache, FREE_COUNT)));
+    task.check();
     const steps = this.steps();
     let waitedAt = Number.NEGATIVE_INFINITY;
     for (let goesOn = true; goesOn; await task.pause()) {
@@ -155,12 +155,14 @@ class Compaction {
         await task.run(side.makeRoom(LOG_BETWEEN_WAITS + 2 * PAGES_PER_TRANSACTION * this.cache.pageSize));
         waitedAt = side.log.bytes;
       }
-      task.check();
-      goesOn = this.cache.withoutGrowing(() => this.transaction.atomically(() => this.takeSome(steps)));
-      side.commit();
+      goesOn = await side.writeLater(task, () => {
+        const hasMore = cache.withoutGrowing(() => this.transaction.atomically(() => this.takeSome(steps)));
+        side.commit();
+        return hasMore;
+      });
       task.report(Math.min(this.done, total), total);
     }
-    await task.run(side.checkpointer.checkpoint());
+    await side.checkpoint(task);
     task.report(total, total);
   }
 
@@ -183,7 +185,7 @@ class Compaction {
     const { transaction, side } = this;
     while (trimFreeEnd(transaction, TRIMS_PER_STEP) > 0) {
       // Set before the commit, which may end a checkpoint turn and so try to shrink the file.
-      side.checkpointer.trimmedAt = side.log.end + transaction.records.length;
+      side.noteTrim(side.log.end + transaction.records.length);
       yield;
     }
   }
@@ -255,6 +257,6 @@ class Compaction {
   }
 }
 
-export function compact(side: WriteSide, task: Task): Promise<void> {
+export function compact(side: Writer, task: Task): Promise<void> {
   return new Compaction(side).run(task);
 }

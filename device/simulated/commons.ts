@@ -5,6 +5,8 @@ import type { Connection } from './connection.js';
 import type { StoredFile } from './disk/stored-file.js';
 
 export class SimulatedCommons implements Commons {
+  readonly replacesOpenFiles = true;
+
   constructor(
     private readonly connection: Connection,
     private readonly folder: string,

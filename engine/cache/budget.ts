@@ -12,6 +12,9 @@ export interface GrowingCache {
   giveBack(): void;
 }
 
+/** What a cache that grows may draw on. */
+export type Budget = Pick<CacheBudget, 'size' | 'grant' | 'leave'>;
+
 /** The memory that the caches without a size of their own share: an eighth of what the process may have. */
 export class CacheBudget {
   /** A store that is dropped without a close must not keep its share. */

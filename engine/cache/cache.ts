@@ -1,7 +1,7 @@
 import { MIB } from '../../base/bytes.js';
 import type { DataFile } from '../disk/data-file.js';
 import type { PageNumber, PageSource } from '../page/page.js';
-import type { CacheBudget, GrowingCache } from './budget.js';
+import type { Budget, GrowingCache } from './budget.js';
 import { Eviction, RECENT_FETCHES } from './eviction.js';
 import { type CacheFrame, NO_PAGE } from './frame.js';
 import { PageTable } from './page-table.js';
@@ -46,7 +46,7 @@ export class Cache implements PageSource, GrowingCache {
   constructor(
     readonly data: DataFile,
     /** An exact number of bytes, or a budget to grow in. */
-    private readonly allowance: number | CacheBudget,
+    private readonly allowance: number | Budget,
   ) {
     this.pageSize = data.pageSize;
     this.path = data.file.path;

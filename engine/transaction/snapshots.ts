@@ -18,8 +18,33 @@ interface KeptPage {
 /** For each page that has changed under a snapshot, its earlier versions, oldest first. */
 type KeptPages = Map<PageNumber, KeptPage[]>;
 
+/** The store as it was at one moment. */
+export interface FrozenSource extends PageSource {
+  /** Throws if it has expired. */
+  check(): void;
+}
+
+/** Where a store's snapshots come from. */
+export interface SnapshotKeeper {
+  /** How many are open, and the bytes that are kept for them. */
+  readonly count: number;
+  readonly bytes: number;
+  /** `lsn` is the end of the log. */
+  open(lsn: Lsn): FrozenSource;
+  close(view: FrozenSource): void;
+  closeAll(): void;
+}
+
+export function expiredError(path: string): UntornError {
+  return new UntornError(
+    'UNTORN_SNAPSHOT_EXPIRED',
+    `This snapshot of ${path} has expired: more pages changed since it was taken than snapshotBudget holds. ` +
+      'Take a new one, close snapshots sooner, or raise the budget.',
+  );
+}
+
 /** The store as it was at one LSN: the cache, but for the pages that have changed since. */
-export class FrozenView implements PageSource {
+export class FrozenView implements FrozenSource {
   readonly pageSize: number;
   readonly path: string;
   readonly catalogVersion = 0;
@@ -57,12 +82,7 @@ export class FrozenView implements PageSource {
   }
 
   check(): void {
-    if (!this.expired) return;
-    throw new UntornError(
-      'UNTORN_SNAPSHOT_EXPIRED',
-      `This snapshot of ${this.path} has expired: more pages changed since it was taken than snapshotBudget holds. ` +
-        'Take a new one, close snapshots sooner, or raise the budget.',
-    );
+    if (this.expired) throw expiredError(this.path);
   }
 
   private keptPage(number: PageNumber): Page | undefined {
@@ -71,7 +91,7 @@ export class FrozenView implements PageSource {
 }
 
 /** Keeps the earlier version of each page that changes under a snapshot, within a budget. */
-export class Snapshots {
+export class Snapshots implements SnapshotKeeper {
   bytes = 0;
   /** Oldest first. */
   readonly views: FrozenView[] = [];
@@ -81,6 +101,10 @@ export class Snapshots {
     private readonly cache: Cache,
     private readonly budget: number,
   ) {}
+
+  get count(): number {
+    return this.views.reduce((sum, view) => sum + view.users, 0);
+  }
 
   open(lsn: Lsn): FrozenView {
     let view = this.views.at(-1);

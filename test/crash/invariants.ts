@@ -21,6 +21,7 @@ const COPIED = [
   'engine',
   'recovery',
   'upkeep',
+  'sharing',
   'src',
   'cli',
   TESTS,

@@ -395,33 +395,25 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 14,
     broken: 'The store is not marked as in use',
-    edits: [['recovery/open-engine.ts', 'inUse: true,', '']],
+    edits: [['recovery/new-log.ts', 'inUse: true,', '']],
     test: cuts('keeps a synchronous commit'),
   },
   {
     invariant: 14,
     broken: 'The new protection is not recorded',
-    edits: [['recovery/open-engine.ts', 'protection: name,', '']],
+    edits: [['recovery/new-log.ts', 'true, protection,', 'true,']],
     test: NEW_LOG,
   },
   {
     invariant: 14,
     broken: 'The new stripes are not recorded',
-    edits: [
-      ['recovery/open-engine.ts', 'new Array<Lsn>(stripes).fill(end)', 'control.state.redoPoints.map(() => end)'],
-    ],
+    edits: [['recovery/new-log.ts', 'new Array<Lsn>(stripes).fill(end)', 'old.redoPoints.map(() => end)']],
     test: NEW_LOG,
   },
   {
     invariant: 14,
     broken: 'The generation does not change',
-    edits: [
-      [
-        'recovery/open-engine.ts',
-        '(control.state.generation + 1 + (volume.random() % 0xffff0000)) >>> 0',
-        'control.state.generation',
-      ],
-    ],
+    edits: [['recovery/new-log.ts', '(old.generation + 1 + (volume.random() % 0xffff0000)) >>> 0', 'old.generation']],
     test: NEW_LOG,
   },
 ];

@@ -7,7 +7,7 @@ import { buildSync } from 'esbuild';
 import { afterAll, onTestFinished } from 'vitest';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const SOURCES = ['base', 'device', 'wal', 'engine', 'recovery', 'upkeep', 'src', 'cli'].flatMap((name) => [
+const SOURCES = ['base', 'device', 'wal', 'engine', 'recovery', 'upkeep', 'sharing', 'src', 'cli'].flatMap((name) => [
   `${name}/**/*.ts`,
   ...(name === 'device' ? [`${name}/**/*.js`] : []),
 ]);

@@ -20,6 +20,7 @@ const heldHere = new Set<string>();
 let sleeper: Int32Array | undefined;
 
 export class RealCommons implements Commons {
+  readonly replacesOpenFiles = process.platform !== 'win32';
   private readonly access: Access;
   private readonly locker: Locker;
   /** With no links in it, so that it keeps its meaning. */

@@ -1,0 +1,140 @@
+/**
+ * The system's lock decides who has the turn, and frees it when its holder dies. But it is not fair, so sharers line up
+ * by ticket and only the first tries it (rule 2). The line is a courtesy: nothing breaks if it is jumped.
+ */
+import type { FileLock } from '../../device/commons.js';
+import type { Task } from '../../engine/task.js';
+import { MOVES, TICKETS } from './board.js';
+import { busyError, ownThreadError } from './busy.js';
+import { type Seats, TICKET } from './seats.js';
+import type { Site } from './terms.js';
+
+/** For this many milliseconds a sharer that comes straight back need not line up, which spares a handover. */
+const SLICE = 2;
+/** When the lock has not changed hands for this long, everyone tries it: the first in line may be stopped or dead. */
+const PATIENCE = 3;
+const PAUSE_WHEN_FIRST = 0.05;
+const PAUSE_IN_LINE = 0.4;
+/** A wait that has lasted this long is not worth the processor time of short pauses. */
+const LONG_WAIT = 20;
+const LONG_PAUSE = 1;
+const NOBODY = -1;
+
+export class TurnLock {
+  private readonly lock: FileLock;
+  private ticket = 0;
+  private isFirst = false;
+  private sliceEnd = Number.NEGATIVE_INFINITY;
+  /** The board's count of handovers, and when this sharer first saw it. */
+  private moves = 0;
+  private movedAt = 0;
+
+  constructor(
+    private readonly site: Site,
+    private readonly seats: Seats,
+    readonly busyTimeout: number,
+  ) {
+    this.lock = site.commons.openLock('turn');
+  }
+
+  take(): void {
+    const started = this.site.volume.clock.now();
+    while (!this.attempt()) this.site.commons.pause(this.nextPause(started));
+  }
+
+  /** Waits while the event loop goes on, and calls `taken` in the same step in which it gets the lock (rule 1). */
+  async takeLater<T>(task: Task, taken: () => T): Promise<T> {
+    const started = this.site.volume.clock.now();
+    try {
+      for (task.check(); !this.attempt(); task.check()) {
+        const pause = this.nextPause(started);
+        // No timer is shorter than a millisecond, which is longer than most turns.
+        if (pause === PAUSE_WHEN_FIRST) this.site.commons.pause(pause);
+        await task.pause(pause === PAUSE_WHEN_FIRST ? 0 : LONG_PAUSE);
+      }
+    } finally {
+      this.leaveLine();
+    }
+    return taken();
+  }
+
+  /** For work that whoever else has the turn will see to. */
+  takeIfFree(): boolean {
+    return this.lock.tryLock('exclusive');
+  }
+
+  isFree(): boolean {
+    const isFree = this.takeIfFree();
+    this.lock.unlock();
+    return isFree;
+  }
+
+  release(): void {
+    this.site.board.add(MOVES, 1);
+    this.lock.unlock();
+  }
+
+  /** Throws if a wait that began then is in vain. */
+  checkWait(started: number): void {
+    const { folder, volume } = this.site;
+    if (this.lock.isHeldByThisThread()) throw ownThreadError(folder);
+    if (volume.clock.now() - started >= this.busyTimeout) throw busyError(folder, this.busyTimeout);
+  }
+
+  close(): void {
+    this.lock.close();
+  }
+
+  private attempt(): boolean {
+    const { seats } = this;
+    const { board, volume } = this.site;
+    const now = volume.clock.now();
+    const moves = board.load(MOVES);
+    if (this.ticket === 0 || moves !== this.moves) this.movedAt = now;
+    this.moves = moves;
+    const first = this.firstInLine();
+    this.isFirst = first === NOBODY || first === seats.own;
+    const inSlice = this.ticket === 0 && now < this.sliceEnd;
+    const firstIsSilent = !this.isFirst && now - this.movedAt >= Math.min(PATIENCE, this.busyTimeout);
+    if ((this.isFirst || inSlice || firstIsSilent) && this.lock.tryLock('exclusive')) {
+      board.add(MOVES, 1);
+      if (firstIsSilent) seats.store(first, TICKET, 0);
+      if (!inSlice) this.sliceEnd = now + SLICE;
+      this.leaveLine();
+      return true;
+    }
+    // One that was struck off as silent comes back with its old ticket.
+    this.ticket ||= board.add(TICKETS, 1) || 1;
+    seats.store(seats.own, TICKET, this.ticket);
+    return false;
+  }
+
+  private nextPause(started: number): number {
+    try {
+      this.checkWait(started);
+    } catch (error) {
+      this.leaveLine();
+      throw error;
+    }
+    if (this.site.volume.clock.now() - this.movedAt >= LONG_WAIT) return LONG_PAUSE;
+    return this.isFirst ? PAUSE_WHEN_FIRST : PAUSE_IN_LINE;
+  }
+
+  private firstInLine(): number {
+    const { seats } = this;
+    let first = NOBODY;
+    let earliest = 0;
+    for (let seat = seats.used - 1; seat >= 0; seat--) {
+      const ticket = seats.load(seat, TICKET);
+      if (ticket === 0 || (first !== NOBODY && ((ticket - earliest) | 0) > 0)) continue;
+      first = seat;
+      earliest = ticket;
+    }
+    return first;
+  }
+
+  private leaveLine(): void {
+    if (this.ticket !== 0) this.seats.store(this.seats.own, TICKET, 0);
+    this.ticket = 0;
+  }
+}

@@ -1,0 +1,102 @@
+import { Engine } from '../engine/engine.js';
+import type { LogHold } from '../engine/writer.js';
+import { EPOCH, OFFSET, SEGMENT } from './board/board.js';
+import { LOG_HOLD } from './board/seats.js';
+import { SharedSnapshots } from './reading/snapshots.js';
+import { OVERTAKEN, type View } from './reading/view.js';
+import type { TurnParts, Turns } from './writing/turns.js';
+
+/** A read that has been overtaken this often takes a turn (rule 8). */
+const MOST_LOSSES = 3;
+/** A turn writes its pages last, so it is usually published before a thread could fall asleep. */
+const LOOKS_BEFORE_PAUSING = 2000;
+const PAUSE = 0.05;
+const PAUSES_BETWEEN_PROBES = 16;
+
+/** One sharer's open store. */
+export class SharedEngine extends Engine {
+  readonly view: View;
+  private readonly holds = new Set<LogHold>();
+
+  constructor(
+    private readonly parts: TurnParts,
+    readonly turns: Turns,
+    letGo: (clean: boolean) => void,
+  ) {
+    const { site, seats, kept, view } = parts;
+    const snapshots = new SharedSnapshots(site.board, seats, kept, view, (work) => this.read(work));
+    super(site.volume, site.folder, view.cache, snapshots, site.latch, letGo);
+    this.view = view;
+    turns.onProgress = this.wakeTasks;
+  }
+
+  override read<T>(work: () => T): T {
+    if (this.view.hasTurn) return work();
+    try {
+      this.view.catchUp();
+      return work();
+    } catch (error) {
+      return this.again(error, work);
+    }
+  }
+
+  /** Runs a read again that has thrown, if that was only because a writer got ahead of it. */
+  again<T>(failure: unknown, work: () => T): T {
+    const { view } = this;
+    let error = failure;
+    for (let losses = 1; error === OVERTAKEN && !view.hasTurn; losses++) {
+      if (losses > MOST_LOSSES || !this.awaitPublication()) return this.turns.take(work);
+      try {
+        view.catchUp();
+        return work();
+      } catch (next) {
+        error = next;
+      }
+    }
+    throw error;
+  }
+
+  override exclusively<T>(work: () => T): T {
+    return this.turns.take(work);
+  }
+
+  override holdLog(): LogHold {
+    const { board } = this.parts.site;
+    return this.turns.take(() => {
+      const epoch = board.load(EPOCH);
+      const hold: LogHold = {
+        folder: this.turns.files.logFolder,
+        start: { segment: board.get(SEGMENT), offset: board.get(OFFSET), lsn: this.view.end },
+        isLost: () => board.loadAfterReads(EPOCH) !== epoch,
+        release: () => {
+          this.holds.delete(hold);
+          this.postHolds();
+        },
+      };
+      this.holds.add(hold);
+      this.postHolds();
+      return hold;
+    });
+  }
+
+  private postHolds(): void {
+    const { seats } = this.parts;
+    const [oldest] = this.holds;
+    seats.store(seats.own, LOG_HOLD, oldest?.start.segment ?? 0);
+  }
+
+  /** Returns false if nobody has the turn, so that the writer must have died or failed (rule 9). */
+  private awaitPublication(): boolean {
+    const { view, lock, site } = this.parts;
+    for (let look = 0; look < LOOKS_BEFORE_PAUSING; look++) if (!view.isCurrent) return true;
+    const started = site.volume.clock.now();
+    for (let pauses = 1; view.isCurrent; pauses++) {
+      if (pauses % PAUSES_BETWEEN_PROBES === 0) {
+        if (lock.isFree()) return !view.isCurrent;
+        lock.checkWait(started);
+      }
+      site.commons.pause(PAUSE);
+    }
+    return true;
+  }
+}

@@ -1,0 +1,278 @@
+/**
+ * Sharers take turns at being the one writer, and between turns nobody holds a dirty page. A turn:
+ *
+ *   1. takes the lock, and recovers the store if the last holder left it under way (rule 11);
+ *   2. catches up, and only then lets the work read (rule 3);
+ *   3. runs the work, which commits to the log;
+ *   4. syncs the log, writes the changed pages in place without a sync, publishes and unlocks.
+ *
+ * It is all one synchronous call, so no turn ever waits for its holder's event loop (rule 1).
+ */
+import type { Scratch } from '../../base/bytes.js';
+import { Deferred } from '../../base/deferred.js';
+import type { Timer } from '../../device/device.js';
+import { logSizeLimit } from '../../engine/checkpoint/pace.js';
+import { CHECKPOINTS, PAGE_COUNT, readMeta } from '../../engine/page/meta.js';
+import type { PageNumber, PageSource } from '../../engine/page/page.js';
+import type { Task } from '../../engine/task.js';
+import { Snapshots } from '../../engine/transaction/snapshots.js';
+import { Transaction } from '../../engine/transaction/transaction.js';
+import type { RecoveryStats } from '../../recovery/redo.js';
+import type { LogPosition, Lsn } from '../../wal/frame.js';
+import { EPOCH, UNDER_WAY } from '../board/board.js';
+import type { Seats } from '../board/seats.js';
+import type { Site } from '../board/terms.js';
+import type { TurnLock } from '../board/turn-lock.js';
+import type { KeptPages } from '../reading/kept-pages.js';
+import type { View } from '../reading/view.js';
+import { Checkpoints, type TurnHolder } from './checkpoints.js';
+import { restart } from './restart.js';
+import { TurnFiles } from './turn-files.js';
+
+const DONE = Promise.resolve();
+/** How soon, in milliseconds, a checkpoint's timer tries again when someone else had the turn. */
+const RETRY_DELAY = 20;
+
+export interface TurnParts {
+  site: Site;
+  seats: Seats;
+  lock: TurnLock;
+  view: View;
+  kept: KeptPages;
+  compressImages: boolean;
+}
+
+export class Turns implements TurnHolder {
+  readonly transaction: Transaction;
+  readonly checkpoints: Checkpoints;
+  /** Since open. */
+  readonly totals = { logBytes: 0, syncs: 0, dataBytes: 0, doublewriteBytes: 0 };
+  /** Called from the event loop when background work has moved on. */
+  onProgress: () => void = () => {};
+  private readonly site: Site;
+  private readonly view: View;
+  private readonly lock: TurnLock;
+  private opened: TurnFiles | undefined = undefined;
+  private lastPublished = 0;
+  private durable: Deferred | undefined = undefined;
+  private timer: { handle: Timer; time: number } | undefined = undefined;
+  /** A stack overflow can strike even in the `finally` that ends a turn. */
+  private isUnfinished = false;
+
+  constructor(private readonly parts: TurnParts) {
+    const { site, seats, view, lock } = parts;
+    this.site = site;
+    this.view = view;
+    this.lock = lock;
+    const log = {
+      get end(): Lsn {
+        return view.end;
+      },
+      append: (records: Scratch) => this.append(records),
+    };
+    const protection = { needsImage: (page: PageNumber, lastChange: Lsn) => this.files.needsImage(page, lastChange) };
+    // Its own snapshots are served like everyone else's, from the kept pages.
+    const none = new Snapshots(view.cache, 0);
+    this.transaction = new Transaction(view.cache, log, protection, none, site.latch, parts.compressImages);
+    this.checkpoints = new Checkpoints(site, seats, this, () => {
+      this.tendSoon(0);
+      this.onProgress();
+    });
+    site.latch.onTrip((failure) => {
+      this.durable?.reject(failure);
+      this.checkpoints.close();
+    });
+  }
+
+  get files(): TurnFiles {
+    if (this.view.hasTurn && this.opened !== undefined) return this.opened;
+    throw new Error(`A write to ${this.site.folder} was made outside a turn. This is a bug in untorn.`);
+  }
+
+  /** Throws if the store has stopped. */
+  check(): void {
+    const { latch, folder } = this.site;
+    if (this.isUnfinished && !this.view.hasTurn) {
+      latch.trip(new Error(`A write to ${folder} was interrupted halfway, as by a stack overflow.`));
+      this.lock.release();
+    }
+    latch.check();
+  }
+
+  /** Runs the work in a turn, or in the one that is open. What it commits is durable when the turn has ended. */
+  take<T>(work: () => T): T {
+    if (this.view.hasTurn) return work();
+    this.check();
+    this.lock.take();
+    return this.hold(work);
+  }
+
+  /** The same, but the event loop goes on while it waits. */
+  takeLater<T>(task: Task, work: () => T): Promise<T> {
+    return this.lock.takeLater(task, () => this.hold(work));
+  }
+
+  /** For the first sharer, who finds nothing of use on the board. */
+  takeFirst(accept: (source: PageSource) => void): RecoveryStats {
+    let stats: RecoveryStats | undefined;
+    this.lock.take();
+    this.hold(
+      () => {},
+      () => {
+        stats = this.recover(accept);
+      },
+    );
+    return stats as RecoveryStats;
+  }
+
+  whenDurable(): Promise<void> {
+    if (this.view.end === this.view.at.end) return DONE;
+    if (this.durable === undefined) {
+      this.durable = new Deferred();
+      // If the turn fails, its taker hears of that.
+      this.durable.promise.catch(() => {});
+    }
+    return this.durable.promise;
+  }
+
+  /** Makes the turn's commits so far durable and visible. No transaction may be open. */
+  settle(): LogPosition {
+    const { files } = this;
+    return this.site.latch.guard(() => {
+      const position = files.flush();
+      this.publish();
+      this.site.board.store(UNDER_WAY, 0);
+      this.durable?.resolve();
+      this.durable = undefined;
+      return position;
+    });
+  }
+
+  publish(): void {
+    this.view.at = this.site.board.publish(this.view.end);
+    this.lastPublished = this.view.at.count;
+  }
+
+  stamp(): LogPosition {
+    const { transaction, view } = this;
+    transaction.patch(0, CHECKPOINTS, (readMeta(view.cache, CHECKPOINTS) + 1) >>> 0);
+    transaction.commit();
+    return this.settle();
+  }
+
+  dataSize(): number {
+    return readMeta(this.view.cache, PAGE_COUNT) * this.site.terms.pageSize;
+  }
+
+  recover(accept?: (source: PageSource) => void): RecoveryStats {
+    const { site, view, checkpoints } = this;
+    const { cache } = view;
+    return site.latch.guard(() => {
+      this.closeFiles();
+      const { end, stats, redid } = restart(site, cache.size, accept);
+      // Readers may go on from here, while the board still says that the turn is under way.
+      site.board.publish(end);
+      this.catchUp();
+      // Recovery changed the data file, so a copy from before it must count as older.
+      if (redid) checkpoints.syncInTurn();
+      site.board.store(UNDER_WAY, 0);
+      return stats;
+    });
+  }
+
+  /** Lets go of the files that turns write. The next turn opens them again. */
+  closeFiles(): void {
+    const { opened } = this;
+    if (opened === undefined) return;
+    if (this.site.latch.failure === undefined) this.site.latch.guard(() => this.checkpoints.waitForSync());
+    this.opened = undefined;
+    for (const [name, total] of Object.entries(opened.totals())) this.totals[name as 'syncs'] += total;
+    opened.close();
+  }
+
+  total(name: keyof Turns['totals']): number {
+    return this.totals[name] + (this.opened?.totals()[name] ?? 0);
+  }
+
+  /** It writes nothing more. */
+  close(): void {
+    this.timer?.handle.cancel();
+    this.checkpoints.close();
+    this.opened?.close();
+    this.opened = undefined;
+    this.transaction.rest();
+  }
+
+  private hold<T>(work: () => T, begin = this.begin): T {
+    const { view, site } = this;
+    view.hasTurn = this.isUnfinished = true;
+    try {
+      begin();
+      let result: T;
+      try {
+        result = work();
+      } finally {
+        // Work that throws has rolled its own change back, and earlier commits of the turn stand.
+        if (site.latch.failure === undefined) this.end();
+      }
+      site.latch.check();
+      return result;
+    } finally {
+      view.hasTurn = false;
+      this.opened?.rest();
+      this.lock.release();
+      this.isUnfinished = false;
+    }
+  }
+
+  private readonly begin = (): void => {
+    const { checkpoints } = this;
+    const { board, latch } = this.site;
+    latch.guard(() => checkpoints.findAbandoned());
+    if (board.load(UNDER_WAY) !== 0) this.recover();
+    else this.catchUp();
+    latch.guard(() => checkpoints.tend());
+  };
+
+  private end(): void {
+    this.transaction.checkWhole();
+    if (this.files.hasCommits) this.settle();
+    // A turn that has written only the control file has nothing to publish.
+    else this.site.board.store(UNDER_WAY, 0);
+    this.tendSoon(this.checkpoints.timeToNext());
+  }
+
+  /** Refreshes all that this sharer remembers about the files. */
+  private catchUp(): void {
+    const { site, view, parts } = this;
+    view.catchUp();
+    if (this.opened?.epoch !== site.board.load(EPOCH)) this.closeFiles();
+    this.opened ??= new TurnFiles(site, view.cache, parts.seats, parts.kept);
+    this.opened.resume(view.end, logSizeLimit(site.terms.checkpoint, this.dataSize()));
+    if (view.at.count !== this.lastPublished) this.transaction.searchFreeFrom = 0;
+  }
+
+  private append(records: Scratch): void {
+    const { files, site, view } = this;
+    site.latch.guard(() => files.append(records));
+    view.end = files.log.end;
+  }
+
+  /** Sees to it that checkpoints go on when the commits have stopped. */
+  private tendSoon(delay: number): void {
+    const { clock } = this.site.volume;
+    const time = clock.now() + Math.max(0, delay);
+    if (time >= (this.timer?.time ?? Number.POSITIVE_INFINITY) - RETRY_DELAY) return;
+    this.timer?.handle.cancel();
+    this.timer = { handle: clock.setTimer(Math.max(1, Math.ceil(delay)), false, this.onTimer), time };
+  }
+
+  private readonly onTimer = (): void => {
+    this.timer = undefined;
+    this.site.latch.guardQuietly(() => {
+      this.check();
+      if (this.lock.takeIfFree()) this.hold(() => {});
+      else this.tendSoon(RETRY_DELAY);
+    });
+  };
+}
