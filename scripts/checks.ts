@@ -34,7 +34,7 @@ export interface Started {
 
 export const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'untorn-checks-')));
 const running = new Set<ChildProcess>();
-const score = { passed: 0, failed: 0, skipped: 0 };
+const score = { passed: 0, failed: 0 };
 let commands = 0;
 
 function kill(child: ChildProcess): void {
@@ -87,9 +87,10 @@ export async function pack(): Promise<string> {
 }
 
 export async function check(name: string, action: () => unknown): Promise<boolean> {
+  const began = Date.now();
   try {
     await action();
-    console.log(`ok      ${name}`);
+    console.log(`ok      ${name} (${Math.round((Date.now() - began) / 1000)} s)`);
     score.passed++;
     return true;
   } catch (error) {
@@ -100,11 +101,6 @@ export async function check(name: string, action: () => unknown): Promise<boolea
   }
 }
 
-export function skip(name: string, reason: string): void {
-  console.log(`skipped ${name}: ${reason}`);
-  score.skipped++;
-}
-
 export function printScore(): void {
-  console.log(`${score.passed} passed, ${score.failed} failed${score.skipped > 0 ? `, ${score.skipped} skipped` : ''}`);
+  console.log(`${score.passed} passed, ${score.failed} failed`);
 }

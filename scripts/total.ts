@@ -20,8 +20,8 @@ function scoreOfReport(path: string): Score {
 }
 
 function scoreOfOutput(path: string): Score {
-  const found = /^(\d+) passed, (\d+) failed(?:, (\d+) skipped)?\n$/m.exec(readFileSync(path, 'utf8'));
-  return found ? [Number(found[1]), Number(found[2]), Number(found[3] ?? 0)] : [0, 1, 0];
+  const found = /^(\d+) passed, (\d+) failed\n$/m.exec(readFileSync(path, 'utf8'));
+  return found ? [Number(found[1]), Number(found[2]), 0] : [0, 1, 0];
 }
 
 const [report, ...outputs] = process.argv.slice(2);

@@ -1,5 +1,5 @@
 /** `npm run test:platforms [-- names]` installs the tarball into each set-up, or those named, and runs one program there. */
-import { check, pack, printScore, skip } from '../checks.js';
+import { check, pack, printScore } from '../checks.js';
 import { BUNDLERS } from './bundlers.js';
 import { NEXT_SET_UPS } from './next.js';
 import { OTHER_SYSTEMS } from './other-systems.js';
@@ -11,14 +11,9 @@ const SET_UPS = [...OTHER_SYSTEMS, ...NEXT_SET_UPS, ...RUNTIMES, ...BUNDLERS];
 
 async function workThrough(waiting: SetUp[], tarball: string): Promise<void> {
   for (let setUp = waiting.shift(); setUp !== undefined; setUp = waiting.shift()) {
-    const obstacle = setUp.obstacle?.();
-    if (obstacle === undefined) {
-      const project = new Project(tarball);
-      await check(setUp.name, setUp.check.bind(setUp, project));
-      project.remove();
-    } else {
-      skip(setUp.name, obstacle);
-    }
+    const project = new Project(tarball);
+    await check(setUp.name, setUp.check.bind(setUp, project));
+    project.remove();
   }
 }
 

@@ -15,9 +15,7 @@ const QUIET = {
 
 export interface SetUp {
   name: string;
-  /** Why it cannot be tried on this machine, if so. */
-  obstacle?(): string | undefined;
-  /** Throws if the set-up does not work. */
+  /** Throws if the set-up does not work, or cannot be tried here. */
   check(project: Project): Promise<void>;
 }
 
