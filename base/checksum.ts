@@ -13,6 +13,12 @@ const EMPTY_REGISTER = 0xffffffff;
 /** Setting the fold up takes as long as summing this much, so a program that sums less goes without. */
 let untilFolding = 8 * MIB;
 let fold: ChecksumFold | undefined;
+let hasRoomToFold = (): boolean => true;
+
+/** V8 reserves some 10 GiB of addresses for the fold, and only a device can tell whether the process can spare them. */
+export function foldOnlyIf(hasRoom: () => boolean): void {
+  hasRoomToFold = hasRoom;
+}
 
 /** The CRC-32 of `bytes[start, end)`, continued from `seed`. */
 export function crc32(bytes: Uint8Array, start: number, end: number, seed: number): number {
@@ -35,7 +41,7 @@ function mayFold(length: number): boolean {
   if (untilFolding > 0) return false;
   untilFolding = Number.POSITIVE_INFINITY;
   try {
-    fold = new ChecksumFold();
+    if (hasRoomToFold()) fold = new ChecksumFold();
   } catch {
     // zlib does it all.
   }

@@ -1,7 +1,9 @@
 import { KIB, MIB } from '../base/bytes.js';
+import { foldOnlyIf } from '../base/checksum.js';
 import type { Device } from '../device/device.js';
 import { memoryLimit } from '../device/memory-limit.js';
 import { fileSystem } from '../device/real/file-system.js';
+import { addressSpaceLeft } from '../device/real/system/address-space.js';
 import { CacheBudget } from '../engine/cache/budget.js';
 import { PROTECTION_NAMES } from '../engine/disk/protection.js';
 import type { TaskControl } from '../engine/engine.js';
@@ -45,6 +47,9 @@ function deviceIn(value: unknown): Device {
 }
 
 const THREAD_BUDGET = new CacheBudget(memoryLimit);
+
+// Under a `ulimit`, the fold's addresses could be the last ones, and V8 crashes when it finds no more.
+foldOnlyIf(() => addressSpaceLeft() === Number.POSITIVE_INFINITY);
 
 /** A simulated run must replay from its seed, whatever the machine and whichever other stores are open. */
 function defaultCache(device: Device): number | CacheBudget {

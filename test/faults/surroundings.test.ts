@@ -45,6 +45,13 @@ it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-v 120
   },
 );
 
+it.skipIf(process.platform !== 'linux')("under a wide ulimit -v, WebAssembly's 10 GiB are left to the program", () => {
+  const script = `${WORK}
+    const status = process.getBuiltinModule('node:fs').readFileSync('/proc/self/status', 'latin1');
+    say(/VmPeak:\\s+(\\d+)/.exec(status)[1] < 4 * 2 ** 20);`;
+  expect(run(script, store(), ['sh', '-c', 'ulimit -v 16777216 && exec "$@"', 'sh'])).toEqual(printed('true\n301 1'));
+});
+
 describe('stats say which lock and which I/O are in force, and why', () => {
   const REPORT = `
     const db = open(folder);
