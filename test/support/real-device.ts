@@ -99,7 +99,8 @@ function compile() {
   const real = readdirSync(join(ROOT, 'device/real'), { recursive: true })
     .filter((name) => /\.[jt]s$/.test(name))
     .map((name) => `device/real/${name}`);
-  for (const name of ['base/error.ts', 'device/files.ts', 'device/io-error.ts', 'device/transfer.js', ...real]) {
+  const beside = ['commons.ts', 'files.ts', 'io-error.ts', 'transfer.js'].map((name) => `device/${name}`);
+  for (const name of ['base/bytes.ts', 'base/error.ts', ...beside, ...real]) {
     const compilerOptions = { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ES2022 };
     const { outputText } = ts.transpileModule(readFileSync(join(ROOT, name), 'utf8'), { compilerOptions });
     compiled.set(name.replace(/\.ts$/, '.js'), outputText);
