@@ -1,4 +1,5 @@
 import { UntornError } from '../base/error.js';
+import type { PutOptions } from '../src/types.js';
 import { CommandFailure, describe, isExpected, UsageError } from './failure.js';
 import { formatCount, formatNumber } from './format.js';
 import { InputError } from './input/input-error.js';
@@ -111,8 +112,8 @@ export function writeRow<T>(tree: AnyTree, row: Row<T>, write: WriteRow<T>): boo
 }
 
 /** Puts an entry and tells whether its key was there already. */
-export function replace(tree: AnyTree, key: unknown, value: unknown): boolean {
+export function replace(tree: AnyTree, key: unknown, value: unknown, options?: PutOptions): boolean {
   const wasThere = tree.has(key);
-  tree.putSync(key, value);
+  tree.putSync(key, value, options);
   return wasThere;
 }

@@ -19,6 +19,7 @@ import { addStatsCommand } from './commands/stats.js';
 import { addTreesCommand } from './commands/trees.js';
 import { addVerifyCommand } from './commands/verify.js';
 import { addWalCommand } from './commands/wal.js';
+import { addWatchCommand } from './commands/watch.js';
 import { runProgram } from './program.js';
 
 // In the order that `untorn --help` lists them.
@@ -30,6 +31,7 @@ await runProgram(process.argv.slice(2), [
   addPutCommand,
   addDeleteCommand,
   addScanCommand,
+  addWatchCommand,
   addTreesCommand,
   addDropCommand,
   addVerifyCommand,

@@ -145,6 +145,8 @@ export interface Queue {
 export interface Clock {
   /** Milliseconds since some fixed moment. Never goes back. */
   now(): number;
+  /** The wall clock, in epoch milliseconds, which may jump either way. A device that goes by the system's leaves it out. */
+  date?(): number;
   /**
    * Calls back from the event loop after `delay` milliseconds; a delay of 0 means the next turn. Only a timer
    * with `keepAlive` keeps the process running.

@@ -9,13 +9,31 @@
 import { Scratch } from '../base/bytes.js';
 import { DEADLINES_FEATURE, NO_FEATURES } from './disk/control.js';
 import type { PageSource } from './page/page.js';
-import { CATALOG } from './tree/catalog.js';
+import { CATALOG, PAST_NAMES } from './tree/catalog.js';
 import { countRange } from './tree/cursor.js';
 
-const HIDDEN = 0xff;
-const FIRST_HIDDEN = Scratch.from(Uint8Array.of(HIDDEN));
+const SERVED = 1;
+const KIND = 5;
+const KEY_SIZE = 7;
+
+// No pair of encodings has these numbers.
+export const DEADLINES_BY_KEY = 0xff00;
+export const DEADLINES_BY_TIME = 0xff01;
+
+export function isHidden({ encodings }: { encodings: number }): boolean {
+  return encodings === DEADLINES_BY_KEY || encodings === DEADLINES_BY_TIME;
+}
+
+export function hiddenKey(served: number, kind: number): Scratch {
+  const key = new Scratch(KEY_SIZE);
+  key.copyFrom(PAST_NAMES);
+  key.view.setUint32(SERVED, served);
+  key.view.setUint16(KIND, kind);
+  key.length = KEY_SIZE;
+  return key;
+}
 
 /** The feature flags that a store with these pages needs. Only deadlines are kept in hidden trees. */
 export function featuresOf(source: PageSource): number {
-  return countRange(source, CATALOG, { start: FIRST_HIDDEN, end: undefined }, 1) > 0 ? DEADLINES_FEATURE : NO_FEATURES;
+  return countRange(source, CATALOG, { start: PAST_NAMES, end: undefined }, 1) > 0 ? DEADLINES_FEATURE : NO_FEATURES;
 }

@@ -2,16 +2,23 @@ import { isAsyncFunction, isGeneratorFunction } from 'node:util/types';
 import { invalidArgument, UntornError } from '../base/error.js';
 import type { Timer } from '../device/device.js';
 import type { Engine } from '../engine/engine.js';
+import { featuresOf } from '../engine/hidden-trees.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
 import type { Writer } from '../engine/writer.js';
 import { wrongArgument } from './arguments.js';
+import { RetryLines } from './awaiting/retry-lines.js';
+import { Sweeper } from './expiry/sweeper.js';
 import { InsidePromise, Outcome } from './inside-promise.js';
 import type { Gate } from './trees/gate.js';
+import { Journal } from './watch/journal.js';
+import { OwnNews } from './watch/news.js';
+import { Watchers } from './watch/watchers.js';
 
 /** How long a relaxed commit may wait for its sync. */
 const RELAXED_DELAY = 100;
 const DONE = Promise.resolve();
-const SYNCHRONOUS_ONLY = "A transaction's callback must be synchronous: await what it needs first, and write inside.";
+const SYNCHRONOUS_ONLY =
+  "A transaction's callback must be synchronous: await what it needs first, or use transactionAsync.";
 
 function ignore(): void {}
 
@@ -22,6 +29,16 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 /** When a store's writes commit, and when and how the caller hears that they are durable. */
 export class Commits implements Gate {
   closed = false;
+  readonly retryLines = new RetryLines();
+  readonly sweeper: Sweeper;
+  readonly watchers: Watchers;
+  /** There is one while somebody watches. */
+  journal: Journal | undefined = undefined;
+  /** The wall clock as it goes on, also during a transaction. */
+  readonly systemDate: () => number;
+  /** The date at which the open transaction began. */
+  private moment: number | undefined = undefined;
+  private mayNeedFeatures = false;
   /** Of the innermost open transaction or savepoint, once a write inside it has given out a promise. */
   private outcome: Outcome | undefined = undefined;
   /** Of a transaction that has ended and is about to commit. */
@@ -33,7 +50,19 @@ export class Commits implements Gate {
   constructor(
     readonly engine: Engine,
     private readonly relaxed: boolean,
-  ) {}
+  ) {
+    const { clock } = engine.volume;
+    this.systemDate = () => clock.date?.() ?? Date.now();
+    this.watchers = new Watchers(new OwnNews(engine, relaxed), () => this.adjustJournal());
+    engine.latch.onTrip((reason) => this.watchers.endAll({ reason }));
+    this.sweeper = new Sweeper(this);
+    this.sweeper.start(false);
+  }
+
+  /** No entry expires in the middle of a transaction. */
+  date(): number {
+    return this.moment ?? this.systemDate();
+  }
 
   check(): void {
     if (this.closed) throw this.engine.closedError();
@@ -104,6 +133,11 @@ export class Commits implements Gate {
     return this.relaxed ? DONE : log.whenDurable();
   }
 
+  /** For a caller that has changed nothing, but has read what others may still be waiting for. */
+  whenAcknowledged(): Promise<void> {
+    return this.relaxed ? DONE : (this.engine.writeSide?.log.whenDurable() ?? DONE);
+  }
+
   /** For a change that the caller gets no promise for. */
   commitInBackground(): void {
     if (!this.inTransaction) this.commit().log.syncSoon();
@@ -114,18 +148,22 @@ export class Commits implements Gate {
     const transaction = this.writer();
     if (typeof callback !== 'function') throw wrongArgument("A transaction's callback", 'a function', callback);
     if (isAsyncFunction(callback) || isGeneratorFunction(callback)) throw invalidArgument(SYNCHRONOUS_ONLY);
-    const outer = this.outcome;
+    const { outcome: outer, moment } = this;
+    const mark = this.journal?.mark ?? 0;
     let own: Outcome | undefined;
     let result: T;
+    this.moment = this.date();
     this.outcome = undefined;
     try {
       try {
-        result = transaction.atomically(() => this.call(callback));
+        result = transaction.atomically(() => this.call(callback, moment === undefined));
       } finally {
         own = this.outcome as Outcome | undefined;
         this.outcome = outer;
+        this.moment = moment;
       }
     } catch (error) {
+      this.journal?.rollBack(mark);
       own?.fail(error);
       throw error;
     }
@@ -137,7 +175,13 @@ export class Commits implements Gate {
     return result;
   }
 
-  private call<T>(callback: () => T): T {
+  /** Makes a change that earlier releases cannot read. The store is flagged for it only if it comes to commit. */
+  addingFeature(change: () => void): void {
+    this.mayNeedFeatures = true;
+    this.transact(change);
+  }
+
+  private call<T>(callback: () => T, isOutermost: boolean): T {
     const result = callback();
     if (isThenable(result) && !(result instanceof InsidePromise && result.outcome.store === this)) {
       // Its rejection would have nobody to hear it.
@@ -146,6 +190,10 @@ export class Commits implements Gate {
     }
     // The callback may have caught a failure that stopped the store.
     this.engine.latch.check();
+    if (this.mayNeedFeatures && isOutermost) {
+      this.writeSide().requireFeatures(featuresOf(this.engine.cache));
+      this.mayNeedFeatures = false;
+    }
     return result;
   }
 
@@ -158,8 +206,16 @@ export class Commits implements Gate {
   close(): void {
     this.closed = true;
     this.relaxedSync?.timer.cancel();
+    this.sweeper.stop();
+    this.watchers.endAll();
     // Closing may wait long for a backup, and relaxed commits must not wait with it.
     if (this.owesSync()) this.engine.latch.guardQuietly(() => this.engine.writeSide?.log.syncSoon());
+  }
+
+  private adjustJournal(): void {
+    const { news } = this.watchers;
+    if (news.isWanted) this.journal ??= new Journal((changes) => news.post(changes));
+    else this.journal = undefined;
   }
 
   private innermost(): Outcome {
@@ -180,6 +236,8 @@ export class Commits implements Gate {
     this.ended = undefined;
     try {
       side.commit(callerWaits);
+      this.journal?.commit();
+      this.sweeper.keepUp(side);
       if (this.relaxed) this.syncIfDue(side);
     } catch (error) {
       ended?.fail(error);

@@ -9,12 +9,12 @@ import { keepFailing } from './keyv/keep-failing.js';
 import { Namespace } from './keyv/namespace.js';
 import { open } from './open.js';
 import { OPEN_FIELDS } from './options.js';
-import type { OpenOptions, Store, Untyped } from './types.js';
+import type { OpenOptions, PutOptions, Store, Untyped } from './types.js';
 
 /** The options of untorn's `open`, but for the encodings: Keyv serializes values itself. */
 export type KeyvUntornOptions = Omit<OpenOptions, 'keyEncoding' | 'valueEncoding'>;
 
-/** The time of expiry is kept beside the value because Keyv leaves it to the store in `has`. */
+/** Release 1.0 set no deadlines, and kept the time of expiry only here. */
 type Item = [value: unknown, expires: number | null];
 
 interface SharedStore {
@@ -62,6 +62,10 @@ function share(folder: string, options: KeyvUntornOptions): SharedStore {
 
 function itemOf(value: unknown, ttl: number | undefined): Item {
   return [value, ttl ? Date.now() + ttl : null];
+}
+
+function expiryOf(ttl: number | undefined): PutOptions | undefined {
+  return ttl && typeof ttl === 'number' ? { ttl: Math.max(0, ttl) } : undefined;
 }
 
 function hasExpired([, expires]: Item): boolean {
@@ -119,7 +123,7 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     throw new UntornError('UNTORN_CLOSED', `This adapter of ${this.opts.url} is disconnected. Make a new one.`);
   }
 
-  /** Gives an expired value too, which Keyv then deletes. */
+  /** Keyv itself deletes an expired value that release 1.0 wrote. */
   async get<Value>(key: string): Promise<StoredData<Value> | undefined> {
     try {
       return this.store.get(key)?.[0];
@@ -142,15 +146,20 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     return (await this.store.getMany(keys)).map(isLive);
   }
 
-  /** `ttl` is in milliseconds. */
+  /** `ttl` is in milliseconds. The store removes the entry after it, whether or not it is read again. */
   async set(key: string, value: unknown, ttl?: number): Promise<void> {
     this.#namespace.noteWrite(key);
-    await this.store.put(key, itemOf(value, ttl));
+    await this.store.put(key, itemOf(value, ttl), expiryOf(ttl));
   }
 
   /** Stores all of the entries or none. Resolves to a `true` for each, which Keyv passes on to its caller. */
   async setMany(entries: { key: string; value: unknown; ttl?: number }[]): Promise<Untyped> {
-    const puts = entries.map(({ key, value, ttl }) => ({ type: 'put' as const, key, value: itemOf(value, ttl) }));
+    const puts = entries.map(({ key, value, ttl }) => ({
+      type: 'put' as const,
+      key,
+      value: itemOf(value, ttl),
+      ...expiryOf(ttl),
+    }));
     for (const { key } of puts) this.#namespace.noteWrite(key);
     await this.store.batch(puts);
     return puts.map(() => true);
@@ -175,7 +184,7 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     await store.transaction(() => ranges.map((range) => store.deleteRangeSync(range)));
   }
 
-  /** Deletes this namespace's expired keys and tells how many. Keyv itself deletes one only when it reads it. */
+  /** Deletes this namespace's expired keys that release 1.0 wrote, and tells how many. Later ones go by themselves. */
   async clearExpired(): Promise<number> {
     const { store } = this;
     const expired: string[] = [];

@@ -85,13 +85,16 @@ export function parseTreeOptions(options: unknown): TreeOptions {
   return encodingsIn(fieldsOf(options, "A tree's options", TREE_FIELDS));
 }
 
+export function signalIn({ signal }: Record<string, unknown>): AbortSignal | undefined {
+  if (signal === undefined || signal instanceof AbortSignal) return signal;
+  throw wrongArgument('The option signal', 'an AbortSignal', signal);
+}
+
 export function parseTaskOptions(options: unknown): TaskControl {
-  const { onProgress, signal } = fieldsOf(options, 'The options', ['onProgress', 'signal']);
+  const fields = fieldsOf(options, 'The options', ['onProgress', 'signal']);
+  const { onProgress } = fields;
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw wrongArgument('The option onProgress', 'a function', onProgress);
   }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw wrongArgument('The option signal', 'an AbortSignal', signal);
-  }
-  return { onProgress: onProgress as TaskControl['onProgress'], signal };
+  return { onProgress: onProgress as TaskControl['onProgress'], signal: signalIn(fields) };
 }

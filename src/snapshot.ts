@@ -3,16 +3,24 @@ import type { Engine } from '../engine/engine.js';
 import type { FrozenSource } from '../engine/transaction/snapshots.js';
 import type { Commits } from './commits.js';
 import type { Gate } from './trees/gate.js';
-import { identifyTree, namedTrees, type TreeIdentity, TreeReader } from './trees/tree-reader.js';
+import { StoredTree, type TreeIdentity } from './trees/stored-tree.js';
+import { identifyTree, namedTrees, TreeReader } from './trees/tree-reader.js';
 import type { Reader, Snapshot, Untyped } from './types.js';
 
 class SnapshotGate implements Gate {
   private closed = false;
+  private readonly moment: number;
 
   constructor(
     private readonly commits: Commits,
     readonly view: FrozenSource,
-  ) {}
+  ) {
+    this.moment = commits.date();
+  }
+
+  date(): number {
+    return this.moment;
+  }
 
   get engine(): Engine {
     return this.commits.engine;
@@ -39,12 +47,13 @@ class SnapshotHandle<K, V> extends TreeReader<K, V> implements Snapshot<K, V> {
     private readonly snapshot: SnapshotGate,
     mainTree: TreeIdentity,
   ) {
-    super(snapshot, snapshot.view, mainTree);
+    super(snapshot, new StoredTree(snapshot.view, mainTree, snapshot));
   }
 
   tree(name: string, options?: unknown): Reader<Untyped, Untyped> {
     this.snapshot.check();
-    return new TreeReader(this.snapshot, this.source, identifyTree(this.source, name, options));
+    const { snapshot, source } = this;
+    return new TreeReader(snapshot, new StoredTree(source, identifyTree(source, name, options), snapshot));
   }
 
   treeNames(): string[] {

@@ -1,5 +1,5 @@
 import type { Task } from '../engine/task.js';
-import { createTree, dropTree, findTree } from '../engine/tree/catalog.js';
+import { createTree, findTree } from '../engine/tree/catalog.js';
 import type { OpenedEngine } from '../recovery/open-engine.js';
 import { backup } from '../upkeep/backup.js';
 import { compact } from '../upkeep/compaction.js';
@@ -11,7 +11,9 @@ import { parseTaskOptions } from './options.js';
 import { takeSnapshot } from './snapshot.js';
 import { gatherStats } from './stats.js';
 import { TreeHandle } from './tree.js';
-import { checkTreeName, identifyTree, namedTrees, type TreeIdentity } from './trees/tree-reader.js';
+import type { TreeIdentity } from './trees/stored-tree.js';
+import { checkTreeName, identifyTree, namedTrees } from './trees/tree-reader.js';
+import { dropWrittenTree } from './trees/written-tree.js';
 import type { Snapshot, Stats, Store, TaskOptions, Tree, Untyped } from './types.js';
 
 /** The main tree, with the calls that concern the whole store. */
@@ -128,7 +130,7 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   private applyDrop(name: string): boolean {
     const transaction = this.commits.writer();
     checkTreeName(name, this.source);
-    return dropTree(transaction, name);
+    return dropWrittenTree(this.commits, transaction, name);
   }
 
   private runTask(call: string, options: unknown, work: (task: Task) => Promise<void>): Promise<void> {

@@ -1,42 +1,51 @@
-import { MIB, type Scratch } from '../base/bytes.js';
 import { invalidArgument } from '../base/error.js';
-import type { Transaction } from '../engine/transaction/transaction.js';
-import { createTree } from '../engine/tree/catalog.js';
-import { Cursor } from '../engine/tree/cursor.js';
-import { deleteKey, deleteRange } from '../engine/tree/delete.js';
-import { put } from '../engine/tree/insert.js';
 import { extended, type KeyRange } from '../engine/tree/key-range.js';
-import { wrongArgument } from './arguments.js';
+import { fieldsOf } from './arguments.js';
+import { transactAwaiting } from './awaiting/transact.js';
 import type { Commits } from './commits.js';
-import { encodingsTag } from './encodings/encodings.js';
+import { parsePutOptions } from './expiry/deadline.js';
+import { signalIn } from './options.js';
+import { readBatch } from './trees/batch.js';
+import { spanOf } from './trees/key-text.js';
 import type { ParsedRange } from './trees/range.js';
-import { ScratchLender } from './trees/scratch-lender.js';
-import { keyScratch, type TreeIdentity, TreeReader } from './trees/tree-reader.js';
-import type { BatchOperation, Range, Tree } from './types.js';
-
-const valueScratch = new ScratchLender(4096, MIB);
+import type { TreeIdentity } from './trees/stored-tree.js';
+import { keyScratch, TreeReader, valueScratch } from './trees/tree-reader.js';
+import { WrittenTree } from './trees/written-tree.js';
+import type {
+  AsyncTransaction,
+  AsyncTransactionOptions,
+  BatchOperation,
+  Changes,
+  PutOptions,
+  Range,
+  Tree,
+  WatchOptions,
+} from './types.js';
+import { watch } from './watch/watcher.js';
 
 /** The write calls. Each makes its change at once, and the two forms differ only in how they wait for the disk. */
 export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
+  declare protected readonly stored: WrittenTree;
+
   constructor(
     protected readonly commits: Commits,
     identity: TreeIdentity,
   ) {
-    super(commits, commits.engine.cache, identity);
+    super(commits, new WrittenTree(commits, identity));
   }
 
-  put(key: K, value: V): Promise<void> {
+  put(key: K, value: V, options?: PutOptions): Promise<void> {
     // Spelled out, since a closure for each put would show in a profile.
     try {
-      this.applyPut(key, value);
+      this.applyPut(key, value, this.deadlineIn(options));
       return this.commits.whenDurable();
     } catch (error) {
       return this.commits.refuse(error);
     }
   }
 
-  putSync(key: K, value: V): void {
-    this.applyPut(key, value);
+  putSync(key: K, value: V, options?: PutOptions): void {
+    this.applyPut(key, value, this.deadlineIn(options));
     this.commits.makeDurable();
   }
 
@@ -72,66 +81,72 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
     return this.commits.now(() => this.commits.transact(callback));
   }
 
+  transactionAsync<T>(
+    callback: (tx: AsyncTransaction<K, V>) => T,
+    options?: AsyncTransactionOptions,
+  ): Promise<Awaited<T>> {
+    const { commits, stored, coding } = this;
+    commits.refuseInTransaction('transactionAsync()');
+    return transactAwaiting({ commits, tree: stored, coding }, callback, options);
+  }
+
+  watch(range?: Range<K>, options?: WatchOptions): AsyncIterableIterator<Changes<K>> {
+    const { commits, identity, coding } = this;
+    const signal = signalIn(fieldsOf(options, 'The options', ['signal']));
+    const parsed = this.parseRange(range);
+    commits.refuseInTransaction('watch()');
+    if (parsed.reverse || parsed.limit !== Infinity) {
+      throw invalidArgument('watch takes no reverse and no limit, as it covers its whole range. Leave them out.');
+    }
+    const readKey = (key: string): K => coding.readKeyText(key);
+    return watch(commits.watchers, { tree: identity.name, span: spanOf(parsed), readKey, signal });
+  }
+
   /** @internal */
   raw(): Tree<Uint8Array, Uint8Array> {
     return new TreeHandle(this.commits, { ...this.identity, raw: true });
   }
 
-  private applyPut(key: K, value: V): void {
+  private deadlineIn(options: unknown): number | undefined {
+    return options === undefined ? undefined : parsePutOptions(options, this.commits.systemDate);
+  }
+
+  private applyPut(key: K, value: V, deadline: number | undefined): void {
     this.commits.writer();
     const keyBytes = this.coding.writeKey(key, keyScratch.borrow());
     const valueBytes = this.coding.writeValue(value, valueScratch.borrow());
     // Encoding may have run the caller's code, and that may have closed the store or dropped the tree.
     const transaction = this.commits.writer();
-    const tree = this.findRoot();
-    if (tree !== undefined) put(transaction, tree, keyBytes, valueBytes);
-    else this.putIntoNewTree(transaction, keyBytes, valueBytes);
+    if (deadline === undefined) this.stored.put(transaction, keyBytes, valueBytes);
+    else this.stored.putUntil(transaction, keyBytes, valueBytes, deadline);
     keyScratch.giveBack(keyBytes);
     valueScratch.giveBack(valueBytes);
   }
 
-  private putIntoNewTree(transaction: Transaction, key: Scratch, value: Scratch): void {
-    const { name, encodings } = this.identity;
-    transaction.atomically(() => put(transaction, createTree(transaction, name, encodingsTag(encodings)), key, value));
-  }
-
   private applyDelete(key: K): boolean {
     const transaction = this.commits.writer();
-    const bytes = this.encodeKey(key);
-    const tree = this.findRoot();
-    return tree !== undefined && deleteKey(transaction, tree, bytes);
+    return this.stored.delete(transaction, this.encodeKey(key));
   }
 
   private applyDeleteRange(range: Range<K>): number {
     const transaction = this.commits.writer();
     if (range === undefined) throw invalidArgument('deleteRange needs a range. Pass {} to delete every key.');
     const parsed = this.parseRange(range);
-    const tree = this.findRoot();
-    return tree === undefined || parsed.limit === 0 ? 0 : deleteRange(transaction, tree, this.withinLimit(parsed));
+    return parsed.limit === 0 ? 0 : this.stored.deleteRange(transaction, this.withinLimit(parsed));
   }
 
   /** The part of a range that its limit reaches. */
   private withinLimit(range: ParsedRange): KeyRange {
     if (range.limit === Infinity) return range;
-    const cursor = new Cursor(this.source, this.rootFinder, range, range.reverse);
-    for (let taken = 0; taken < range.limit; taken++) if (!cursor.next()) return range;
+    const cursor = this.stored.cursor(range, range.reverse);
+    for (let taken = 0; taken < range.limit; taken++) if (!this.stored.advance(cursor)) return range;
     return range.reverse ? { start: cursor.key, end: range.end } : { start: range.start, end: extended(cursor.key, 0) };
   }
 
   private applyBatch(operations: readonly BatchOperation<K, V>[]): void {
     this.commits.transact(() => {
-      if (!Array.isArray(operations)) throw wrongArgument('A batch', 'an array of operations', operations);
-      // All are read first, since encoding a value may run code of the caller's that reuses the array or its objects.
-      const read: { type: unknown; key: K; value: V }[] = [];
-      for (let i = 0; i < operations.length; i++) {
-        const { type, key, value } = operations[i] ?? {};
-        if (type !== 'put' && type !== 'delete') {
-          throw wrongArgument(`The type of operation ${i} in a batch`, '"put" or "delete"', type);
-        }
-        read.push({ type, key, value });
-      }
-      for (const { type, key, value } of read) {
-        if (type === 'put') this.applyPut(key, value);
+      for (const { type, key, value, deadline } of readBatch(operations, this.commits.systemDate)) {
+        if (type === 'put') this.applyPut(key, value, deadline);
         else this.applyDelete(key);
       }
     });

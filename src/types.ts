@@ -89,7 +89,33 @@ export interface Range<K> {
   limit?: number | undefined;
 }
 
-export type BatchOperation<K, V> = { type: 'put'; key: K; value: V } | { type: 'delete'; key: K };
+/** When an entry expires: one of the two, or neither for an entry that stays. */
+export interface PutOptions {
+  /** Milliseconds from now. */
+  ttl?: number | undefined;
+  /** A moment by the wall clock, as a `Date` or in epoch milliseconds. */
+  expiresAt?: Date | number | undefined;
+}
+
+export type BatchOperation<K, V> = ({ type: 'put'; key: K; value: V } & PutOptions) | { type: 'delete'; key: K };
+
+export interface AsyncTransactionOptions {
+  /** How often the callback may run again before the promise rejects with `UNTORN_CONFLICT`. Default 100. */
+  retries?: number | undefined;
+  /** Discards the transaction unless it has committed; the promise then rejects with the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface WatchOptions {
+  /** Ends the loop, which then rejects with the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+/** What `watch` yields. */
+export interface Changes<K> {
+  /** Each key changed since the last yield, once, in key order. `undefined` if they are too many or unknown: reread the range. */
+  keys: K[] | undefined;
+}
 
 export interface TaskOptions {
   /** Called as the work goes on. */
@@ -113,6 +139,8 @@ export interface Reader<K, V, RK = K, RV = V, B = K> extends Iterable<[RK, RV]> 
    */
   getMany(keys: readonly K[]): Promise<(RV | undefined)[]>;
   has(key: K): boolean;
+  /** The entry's deadline in epoch milliseconds, or `undefined` if it has none or is missing. */
+  expiresAt(key: K): number | undefined;
   /** How many keys are in the range. Reads page headers, not entries. */
   count(range?: Range<B>): number;
   /** Lazy `[key, value]` pairs in key order. After a write the cursor goes on past the last key that it gave. */
@@ -126,8 +154,9 @@ export interface Reader<K, V, RK = K, RV = V, B = K> extends Iterable<[RK, RV]> 
  * returns, when the change is durable; concurrent commits share one sync.
  */
 export interface Tree<K, V, RK = K, RV = V, B = K> extends Reader<K, V, RK, RV, B> {
-  put(key: K, value: V): Promise<void>;
-  putSync(key: K, value: V): void;
+  /** From its deadline on, the entry is absent from every read. Without one it stays, whatever the key had before. */
+  put(key: K, value: V, options?: PutOptions): Promise<void>;
+  putSync(key: K, value: V, options?: PutOptions): void;
   /** Tells whether the key was there. */
   delete(key: K): Promise<boolean>;
   /** Tells whether the key was there. */
@@ -147,6 +176,49 @@ export interface Tree<K, V, RK = K, RV = V, B = K> extends Reader<K, V, RK, RV, 
   transaction<T>(callback: () => T): Promise<Awaited<T>>;
   /** Like {@link Tree.transaction}, and returns when the commit is durable. */
   transactionSync<T>(callback: () => T): T;
+  /**
+   * Runs a callback that may await, and holds no lock meanwhile. What it writes through `tx` commits if all that it
+   * read through `tx` is still so. Otherwise it runs again, so its other effects must bear repeating.
+   */
+  transactionAsync<T>(
+    callback: (tx: AsyncTransaction<K, V, RK, RV, B>) => T,
+    options?: AsyncTransactionOptions,
+  ): Promise<Awaited<T>>;
+  /**
+   * Yields after commits that touched the range are acknowledged, and misses none from this call on. It ends on `break`
+   * or when the store closes, and keeps the process alive while it waits.
+   */
+  watch(range?: Omit<Range<B>, 'reverse' | 'limit'>, options?: WatchOptions): AsyncIterableIterator<Changes<RK>>;
+}
+
+/** A tree within {@link Tree.transactionAsync}: one moment of it, with the transaction's own writes. */
+export interface TransactionTree<K, V, RK = K, RV = V, B = K> extends Omit<Reader<K, V, RK, RV, B>, 'getMany'> {
+  getMany(keys: readonly K[]): (RV | undefined)[];
+  put(key: K, value: V, options?: PutOptions): void;
+  /** Tells whether the key was there, which counts as a read. */
+  delete(key: K): boolean;
+  /** Tells how many keys it deleted, which counts as a read. */
+  deleteRange(range: Range<B>): number;
+  batch(operations: readonly BatchOperation<K, V>[]): void;
+}
+
+/** Its own calls work on the tree whose `transactionAsync` was called. */
+export interface AsyncTransaction<K = string, V = Untyped, RK = K, RV = V, B = K>
+  extends TransactionTree<K, V, RK, RV, B> {
+  /** A named tree. One that is missing is made by the first put that commits. */
+  tree<TV = Untyped, KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = ValueEncoding>(
+    name: string,
+    options?: TreeOptions<KE, VE>,
+  ): TransactionTree<KeyOf<KE>, ValueOf<VE, TV>, ReadAs<KE, KeyOf<KE>>, ReadAs<VE, ValueOf<VE, TV>>>;
+  /** A named tree whose keys are numbers, strings and tuples of them. */
+  tree<TV>(name: string, options: TreeOptions<'ordered'>): TransactionTree<OrderedKey, TV>;
+  /** The same, with the keys' own type, such as `[string, number]`. */
+  tree<TV, TK extends OrderedKey>(
+    name: string,
+    options: TreeOptions<'ordered'>,
+  ): TransactionTree<TK, TV, TK, TV, TK | KeyStart<TK>>;
+  /** A named tree whose keys are bytes. */
+  tree<TV>(name: string, options: TreeOptions<'binary'>): TransactionTree<Uint8Array, TV, Buffer>;
 }
 
 /** A frozen view of the whole store. Close it when done: it keeps the earlier version of each page that changes. */

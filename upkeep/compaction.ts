@@ -19,9 +19,9 @@ import type { Page, PageNumber } from '../engine/page/page.js';
 import type { Task } from '../engine/task.js';
 import { allocatePage, freePage, lowestFreePage, trimFreeEnd } from '../engine/transaction/allocation.js';
 import type { Transaction } from '../engine/transaction/transaction.js';
-import { CATALOG, findTree, recordTree, treeNames } from '../engine/tree/catalog.js';
+import { CATALOG, catalogKeys, findTree, recordTree } from '../engine/tree/catalog.js';
 import { childOf, descend, rootOf, type TreeRoot } from '../engine/tree/descent.js';
-import { extended } from '../engine/tree/key-range.js';
+import { ALL_KEYS, extended } from '../engine/tree/key-range.js';
 import { lowerRoot, merge } from '../engine/tree/merge.js';
 import { chainOf, chainPages, referenceTo } from '../engine/tree/overflow.js';
 import { insert, pointerTo, separatorNear } from '../engine/tree/split.js';
@@ -35,8 +35,8 @@ const LOG_BETWEEN_WAITS = 128 * KIB;
 /** A leaf this full is not worth rewriting. */
 const FULL_ENOUGH = 0.92;
 
-/** A tree by its name. The catalog has none. */
-type TreeName = string | undefined;
+/** A tree by its key in the catalog, which itself has none. */
+type TreeName = Scratch | undefined;
 
 /** The first key past the node that covers `key` at that level. */
 function keyPastNode({ cache }: Transaction, tree: TreeRoot, key: Scratch, level: number): Scratch | undefined {
@@ -193,7 +193,7 @@ class Compaction {
   /** No more than there had ever been at the start, since writers could add trees for ever, and last the catalog. */
   private *trees(): Generator<TreeName> {
     let left = readMeta(this.cache, NEXT_TREE_ID);
-    for (const name of treeNames(this.cache)) {
+    for (const name of catalogKeys(this.cache, ALL_KEYS)) {
       if (left-- === 0) break;
       yield name;
     }
@@ -249,7 +249,7 @@ class Compaction {
     return tree === undefined ? 0 : rootOf(this.cache, tree).level;
   }
 
-  private moveRoot(name: string): void {
+  private moveRoot(name: Scratch): void {
     const tree = this.find(name);
     if (tree === undefined) return;
     const root = moveDown(this.transaction, tree.root);

@@ -1,6 +1,7 @@
 /** Walks every page in use and checks all that the engine relies on. It leaves the cache as it is. */
 import type { Scratch } from '../base/bytes.js';
 import type { Cache } from '../engine/cache/cache.js';
+import { isHidden } from '../engine/hidden-trees.js';
 import { layoutProblem } from '../engine/page/check.js';
 import { PageError } from '../engine/page/error.js';
 import { isMarkedFree, mapOf } from '../engine/page/free-map.js';
@@ -80,7 +81,10 @@ class Verifier {
     });
     if (this.problems.length === 0 && catalog[0]?.[0] !== MAIN_TREE_NAME)
       this.report(CATALOG.root, 'lacks the main tree');
-    for (const [name, tree] of catalog) this.trees.push(this.walkTree(name, tree));
+    for (const [name, tree] of catalog) {
+      const stats = this.walkTree(name, tree);
+      if (!isHidden(tree)) this.trees.push(stats);
+    }
     const freeCount = this.checkFreeMaps();
     this.attempt(() => {
       const nextTreeId = readMeta(this.source, NEXT_TREE_ID);

@@ -54,14 +54,20 @@ function* sections(
 ): Generator<string> {
   const mapSize = estimateMapSize(store, names);
   let unfitKeys = 0;
+  let expiring = 0;
   for (const name of names) {
     yield formatHeader(format, name, mapSize);
-    for (const [key, value] of counted(rawTree(existingTree(store, name)).entries())) {
+    const tree = rawTree(existingTree(store, name));
+    for (const [key, value] of counted(tree.entries())) {
+      if (tree.expiresAt(key) !== undefined) expiring++;
       if (key.length === 0 || key.length > LMDB_MAX_KEY_SIZE) unfitKeys++;
       yield* formatBytesLine(format, key);
       yield* formatBytesLine(format, value);
     }
     yield `${DATA_END}\n`;
+  }
+  if (expiring > 0) {
+    notify(`The format has no place for the ${formatCount(expiring, 'deadline')} here. \`untorn export\` keeps them.`);
   }
   if (unfitKeys === 0) return;
   const keys = formatCount(unfitKeys, 'key is', 'keys are');

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Command } from 'commander';
 import { hex32 } from '../../base/checksum.js';
 import { fileSystem } from '../../device/real/file-system.js';
+import { isHidden } from '../../engine/hidden-trees.js';
 import { PAGE_KIND_NAMES } from '../../engine/page/page.js';
 import { folderPath } from '../../src/arguments.js';
 import { KEY_ENCODINGS, VALUE_ENCODINGS } from '../../src/encodings/encodings.js';
@@ -77,6 +78,7 @@ function kindOf({ page }: InspectedPage): string {
 
 /** A damaged header may name encodings that do not exist. */
 function encodingsOf({ page }: InspectedPage): { keyEncoding: string; valueEncoding: string } {
+  if (isHidden(page)) return { keyEncoding: 'binary', valueEncoding: 'binary' };
   return {
     keyEncoding: KEY_ENCODINGS.at(page.encodings & 0xff) ?? 'unknown',
     valueEncoding: VALUE_ENCODINGS.at(page.encodings >> 8) ?? 'unknown',

@@ -5,6 +5,7 @@
  *   value          the value; base64 if binary
  *   stored         in place of `value`: its stored bytes in base64, for what not even tags can describe
  *   tagged         true if the value holds the tags of tagged-json.ts
+ *   expiresAt      the entry's deadline, in epoch milliseconds
  *   keyEncoding    unless it is utf8
  *   valueEncoding  unless it is msgpack
  *
@@ -26,11 +27,12 @@ import { fromBase64, fromTagged, MAX_TAGGED_DEPTH, toBase64, toTagged } from './
 /** Room for the largest value in base64. */
 export const EXPORT_LIMITS = { maxSize: 384 * 1024 * 1024, maxDepth: MAX_TAGGED_DEPTH + 1 };
 
-const FIELDS = ['key', 'value', 'stored', 'tagged', 'keyEncoding', 'valueEncoding'];
+const FIELDS = ['key', 'value', 'stored', 'tagged', 'expiresAt', 'keyEncoding', 'valueEncoding'];
 
 export function formatEntry(tree: AnyTree, key: unknown, value: unknown): string {
-  const keyJson = stringifyJson(tree.keyEncoding === 'binary' ? toHex(key as Uint8Array) : toTagged(key));
-  const line = (fields: string): string => escapeControls(`{"key":${keyJson},${fields}${encodingFields(tree)}}`);
+  const keyJson = formatKey(tree, key);
+  const line = (fields: string): string =>
+    escapeControls(`{"key":${keyJson},${fields}${deadlineField(tree, key)}${encodingFields(tree)}}`);
   try {
     const readable = line(valueFields(tree.valueEncoding, value));
     if (readable.length <= EXPORT_LIMITS.maxSize) return readable;
@@ -38,7 +40,13 @@ export function formatEntry(tree: AnyTree, key: unknown, value: unknown): string
     // The value has no tag, or its text is longer than a string can be.
     if (!(error instanceof RangeError)) throw error;
   }
-  return line(`"stored":"${toBase64(rawTree(tree).get(storedKey(tree, key)) as Uint8Array)}"`);
+  const stored = rawTree(tree).get(storedKey(tree, key));
+  return line(stored === undefined ? '"value":null' : `"stored":"${toBase64(stored)}"`);
+}
+
+/** For `watch`. No import takes it. */
+export function formatRemoval(tree: AnyTree, key: unknown): string {
+  return escapeControls(`{"key":${formatKey(tree, key)},"deleted":true${encodingFields(tree)}}`);
 }
 
 /** The lines for a whole tree, in key order. */
@@ -79,19 +87,31 @@ export function putEntry(tree: AnyTree, line: unknown): boolean {
   checkEncoding('value', line.valueEncoding ?? onlyMsgpack, tree.valueEncoding);
 
   const key = line.keyEncoding === 'binary' ? parseHex(line.key) : fromTagged(line.key);
+  // The library checks it.
+  const options = 'expiresAt' in line ? { expiresAt: line.expiresAt as number } : undefined;
   if ('stored' in line) {
     const bytes = fromBase64(line.stored);
     checkStoredValue(tree, bytes);
-    return replace(rawTree(tree), storedKey(tree, key), bytes);
+    return replace(rawTree(tree), storedKey(tree, key), bytes, options);
   }
-  if (line.valueEncoding === 'binary') return replace(tree, key, fromBase64(line.value));
-  return replace(tree, key, line.tagged === true ? fromTagged(line.value) : line.value);
+  if (line.valueEncoding === 'binary') return replace(tree, key, fromBase64(line.value), options);
+  return replace(tree, key, line.tagged === true ? fromTagged(line.value) : line.value, options);
+}
+
+function formatKey({ keyEncoding }: AnyTree, key: unknown): string {
+  return stringifyJson(keyEncoding === 'binary' ? toHex(key as Uint8Array) : toTagged(key));
 }
 
 function valueFields(encoding: ValueEncoding, value: unknown): string {
   if (encoding === 'binary') return `"value":"${toBase64(value as Uint8Array)}"`;
   if (isPlainJson(value)) return `"value":${stringifyJson(value)}`;
   return `"value":${stringifyJson(toTagged(value))},"tagged":true`;
+}
+
+/** An entry that has expired since it was read must not pass for a permanent one. */
+function deadlineField(tree: AnyTree, key: unknown): string {
+  const deadline = tree.expiresAt(key) ?? (tree.has(key) ? undefined : Date.now());
+  return deadline === undefined ? '' : `,"expiresAt":${deadline}`;
 }
 
 function encodingFields({ keyEncoding, valueEncoding }: AnyTree): string {

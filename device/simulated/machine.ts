@@ -70,6 +70,8 @@ export function checkFault(name: string, fault: unknown): void {
 /** The simulated computer: what its volumes share, and the ways in which it fails. */
 export class Machine {
   root = new Folder('/');
+  /** The wall clock's reading at virtual time 0. */
+  epoch = Date.UTC(2000, 0, 1);
   readonly timing: DiskTiming;
   readonly scheduler: Scheduler;
   /** For each lock, how many share it, or the process that has it exclusively. */

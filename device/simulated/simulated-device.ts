@@ -58,6 +58,7 @@ export class SimulatedDevice implements Device {
     this.#machine = new Machine(settings, new Random(settings.seed));
     this.clock = {
       now: () => this.#machine.timing.now,
+      date: () => this.date,
       setTimer: (delay, keepAlive, callback) => this.#machine.scheduler.setTimer(delay, keepAlive, callback),
     };
   }
@@ -70,6 +71,16 @@ export class SimulatedDevice implements Device {
   spawn(): SimulatedProcess {
     const process = this.#machine.spawn();
     return { connect: (onLost) => this.#connect(process, onLost), kill: () => this.#machine.kill(process) };
+  }
+
+  /** The wall clock by which entries expire, in epoch milliseconds. It starts in 2000 and moves with virtual time. */
+  get date(): number {
+    return this.#machine.epoch + this.#machine.timing.now;
+  }
+
+  set date(date: number) {
+    checkDuration('date', date);
+    this.#machine.epoch = date - this.#machine.timing.now;
   }
 
   get sectorSize(): number {
@@ -254,6 +265,7 @@ export class SimulatedDevice implements Device {
     const machine = copy.#machine;
     machine.root = original.root.clone();
     machine.timing.now = original.timing.now;
+    machine.epoch = original.epoch;
     machine.operations = original.operations;
     machine.lastCut = original.lastCut;
     for (const [path, counters] of original.counters) machine.counters.set(path, { ...counters });

@@ -31,6 +31,7 @@ export class SimulatedVolume implements Volume {
     const { scheduler, timing } = this.machine;
     this.clock = {
       now: () => timing.now,
+      date: () => this.machine.epoch + timing.now,
       setTimer: (delay, keepAlive, callback) =>
         connection.isLost ? DEAD_TIMER : scheduler.setTimer(delay, keepAlive, callback, connection.process),
     };

@@ -1,6 +1,6 @@
 /** Nothing read from disk is used before it has passed here (invariant 9). */
 import { hex32 } from '../../base/checksum.js';
-import { maxKeySize } from './limits.js';
+import { maxStoredKeySize } from './limits.js';
 import { META_END } from './meta.js';
 import {
   CELL_HEADER_SIZE,
@@ -71,7 +71,7 @@ function nodeProblem(page: Page): string | undefined {
   if ((kind === LEAF_PAGE) !== (page.level === 0) || page.level > MAX_LEVEL) return 'has an impossible level';
   const prefix = prefixLength(page);
   if (prefix < 0) return 'has more slots than fit';
-  const longestKey = maxKeySize(size);
+  const longestKey = maxStoredKeySize(size);
   let cellBytes = 0;
   let overflows = 0;
   for (let slot = 0; slot < count; slot++) {

@@ -10,7 +10,13 @@ export const MAX_TRANSACTION_SIZE = GIB;
 
 export const MAX_STRIPES = 64;
 
-/** Four of the longest keys fit in a page, so a branch can always split. */
 export function maxKeySize(pageSize: number): number {
   return (pageSize / 8192) * 2000;
+}
+
+export const DEADLINE_SIZE = 8;
+
+/** A hidden tree puts a deadline before the caller's key. Four of these fit in a page, so a branch can always split. */
+export function maxStoredKeySize(pageSize: number): number {
+  return maxKeySize(pageSize) + DEADLINE_SIZE;
 }

@@ -17,7 +17,7 @@ import { copyBytes, Scratch } from '../../base/bytes.js';
 import type { Lsn } from '../../wal/frame.js';
 import { isValidField, layoutProblem } from './check.js';
 import { appendImage, restoreImage } from './image.js';
-import { maxKeySize } from './limits.js';
+import { maxStoredKeySize } from './limits.js';
 import { addEntry, fitsInGap, removeEntries, SIZE_MASK, valueAt, valueField } from './node.js';
 import { packedSize, packFor, wholeSpan } from './node-packing.js';
 import {
@@ -215,7 +215,7 @@ function applyInsert(page: Page, view: DataView, body: number, end: number): boo
   const length = view.getUint16(body + KEY_LENGTH, true);
   const field = view.getUint16(body + VALUE_FIELD, true);
   const size = field & SIZE_MASK;
-  if (keyAt + length + size !== end || length > maxKeySize(page.size)) return false;
+  if (keyAt + length + size !== end || length > maxStoredKeySize(page.size)) return false;
   if (slot > page.count || !isValidField(page.kind, field)) return false;
   if (!fitsInGap(page, view, keyAt, length, field) && !makeRoom(page, view, keyAt, length, field)) return false;
   copyBytes(view, keyAt + length, page.slabView, page.base + addEntry(page, slot, view, keyAt, length, field), size);

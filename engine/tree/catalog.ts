@@ -16,7 +16,7 @@ import { Cursor } from './cursor.js';
 import { deleteKey, deleteRange, emptyRoot } from './delete.js';
 import { descend, type TreeRoot } from './descent.js';
 import { put } from './insert.js';
-import { ALL_KEYS } from './key-range.js';
+import { ALL_KEYS, type KeyRange } from './key-range.js';
 
 const ID = 0;
 const ROOT = 4;
@@ -27,8 +27,14 @@ export const CATALOG: TreeRoot = { id: 1, root: 2, encodings: 0 };
 export const MAIN_TREE_ID = 2;
 export const MAIN_TREE_NAME = '';
 
-export function nameKey(name: string): Scratch {
-  return Scratch.from(Buffer.from(name));
+/** No name reaches this key. From there on the catalog has the hidden trees. */
+export const PAST_NAMES = Scratch.from(Uint8Array.of(0xff));
+
+/** A name, or any tree's key in the catalog. */
+export type TreeName = string | Scratch;
+
+export function nameKey(name: TreeName): Scratch {
+  return typeof name === 'string' ? Scratch.from(Buffer.from(name)) : name;
 }
 
 export function catalogEntry(tree: TreeRoot): Scratch {
@@ -51,7 +57,7 @@ export function readCatalogEntry(leaf: Page, slot: number, path: string): TreeRo
   };
 }
 
-export function findTree(source: PageSource, name: string): TreeRoot | undefined {
+export function findTree(source: PageSource, name: TreeName): TreeRoot | undefined {
   const key = nameKey(name);
   const leaf = descend(source, CATALOG, key, 0);
   const slot = search(leaf, key);
@@ -62,16 +68,20 @@ export function findTree(source: PageSource, name: string): TreeRoot | undefined
 
 /** Every tree's name in byte order, so the main tree's comes first. */
 export function* treeNames(source: PageSource): Generator<string> {
-  const cursor = new Cursor(source, () => CATALOG, ALL_KEYS, false);
-  while (cursor.next()) yield cursor.key.content().toString();
+  for (const key of catalogKeys(source, { start: undefined, end: PAST_NAMES })) yield key.content().toString();
 }
 
-export function recordTree(transaction: Transaction, name: string, tree: TreeRoot): void {
+export function* catalogKeys(source: PageSource, range: KeyRange): Generator<Scratch> {
+  const cursor = new Cursor(source, () => CATALOG, range, false);
+  while (cursor.next()) yield cursor.key.clone();
+}
+
+export function recordTree(transaction: Transaction, name: TreeName, tree: TreeRoot): void {
   put(transaction, CATALOG, nameKey(name), catalogEntry(tree));
   transaction.cache.catalogVersion++;
 }
 
-export function createTree(transaction: Transaction, name: string, encodings: number): TreeRoot {
+export function createTree(transaction: Transaction, name: TreeName, encodings: number): TreeRoot {
   return transaction.atomically(() => {
     const id = readMeta(transaction.cache, NEXT_TREE_ID);
     transaction.patch(0, NEXT_TREE_ID, id + 1);
@@ -83,7 +93,7 @@ export function createTree(transaction: Transaction, name: string, encodings: nu
 }
 
 /** Tells whether the tree was there. */
-export function dropTree(transaction: Transaction, name: string): boolean {
+export function dropTree(transaction: Transaction, name: TreeName): boolean {
   const tree = findTree(transaction.cache, name);
   if (tree === undefined) return false;
   return transaction.atomically(() => {

@@ -12,6 +12,10 @@ export function isEmptyRange({ start, end }: KeyRange): boolean {
   return start !== undefined && end !== undefined && start.compare(end) >= 0;
 }
 
+export function isInRange(key: Scratch, { start, end }: KeyRange): boolean {
+  return (start === undefined || key.compare(start) >= 0) && (end === undefined || key.compare(end) < 0);
+}
+
 /** The key with one more byte. With a zero, that is the very next key. */
 export function extended(key: Scratch, byte: number): Scratch {
   const longer = new Scratch(key.length + 1);

@@ -2,6 +2,7 @@ import type { Page } from '../../engine/page/page.js';
 import { type Cursor, MANY } from '../../engine/tree/cursor.js';
 import type { TreeCoding } from '../encodings/tree-coding.js';
 import type { Gate } from './gate.js';
+import type { StoredTree } from './stored-tree.js';
 import { TextBatch } from './text-batch.js';
 
 export type Yields = 'entries' | 'keys' | 'values';
@@ -25,6 +26,7 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
 
   constructor(
     private readonly gate: Gate,
+    private readonly tree: StoredTree,
     private readonly cursor: Cursor,
     private readonly coding: TreeCoding<K, V>,
     private readonly yields: Yields,
@@ -56,7 +58,7 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
   private step(): boolean {
     if (this.left === 0) return false;
     this.gate.check();
-    const found = this.cursor.next(this.left < 0 ? MANY : this.left);
+    const found = this.tree.advance(this.cursor, this.left < 0 ? MANY : this.left);
     if (!found) this.left = 0;
     else if (this.left > 0) this.left--;
     return found;
@@ -86,5 +88,6 @@ export class RangeIterator<K, V, T> implements IterableIterator<T> {
   }
 }
 
-// Like the built-in iterators, so that `map`, `take` and `toArray` work where Node has them.
-Object.setPrototypeOf(RangeIterator.prototype, Object.getPrototypeOf(Object.getPrototypeOf([][Symbol.iterator]())));
+/** That of the built-in iterators, so that `map`, `take` and `toArray` work where Node has them. */
+export const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([][Symbol.iterator]()));
+Object.setPrototypeOf(RangeIterator.prototype, ITERATOR_PROTOTYPE);

@@ -5,26 +5,17 @@ import { search } from '../../engine/page/node.js';
 import type { PageSource } from '../../engine/page/page.js';
 import { bringIn, isAllPresent, type Lookups } from '../../engine/tree/bring-in.js';
 import { findTree, MAIN_TREE_NAME, treeNames } from '../../engine/tree/catalog.js';
-import { Cursor, countRange } from '../../engine/tree/cursor.js';
-import { descend, type TreeRoot } from '../../engine/tree/descent.js';
+import { descend } from '../../engine/tree/descent.js';
 import { wrongArgument } from '../arguments.js';
 import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from '../encodings/encodings.js';
 import { TreeCoding } from '../encodings/tree-coding.js';
 import { parseTreeOptions } from '../options.js';
 import type { KeyEncoding, Range, Reader, ValueEncoding } from '../types.js';
-import type { Gate } from './gate.js';
+import type { Gate, WallClock } from './gate.js';
 import { type ParsedRange, parseRange } from './range.js';
 import { RangeIterator, type Yields } from './range-iterator.js';
 import { ScratchLender } from './scratch-lender.js';
-
-/** Which tree a handle stands for. It goes by name, so it outlives a drop, a rollback and a compaction. */
-export interface TreeIdentity {
-  name: string;
-  /** The encodings that the tree has, or will get when it is made. */
-  encodings: Encodings;
-  /** Gives the stored bytes, whatever the encodings. */
-  raw?: boolean;
-}
+import type { StoredTree, TreeIdentity } from './stored-tree.js';
 
 export function checkTreeName(name: unknown, source: PageSource): asserts name is string {
   if (typeof name !== 'string' || name === MAIN_TREE_NAME || !name.isWellFormed()) {
@@ -51,19 +42,25 @@ export function namedTrees(source: PageSource): string[] {
 
 const RAW: Encodings = { keyEncoding: 'binary', valueEncoding: 'binary' };
 export const keyScratch = new ScratchLender(256, MIB);
+export const valueScratch = new ScratchLender(4096, MIB);
 
-/** The read calls, over the cache or over a snapshot. A tree that does not exist reads as empty. */
+export function codingOf<K, V>({ identity, source }: StoredTree): TreeCoding<K, V> {
+  return new TreeCoding(identity.raw ? RAW : identity.encodings, source);
+}
+
+/** The read calls, over the cache or over a snapshot. */
 export class TreeReader<K, V> implements Reader<K, V> {
+  protected readonly source: PageSource;
+  protected readonly identity: TreeIdentity;
   protected readonly coding: TreeCoding<K, V>;
-  private root: TreeRoot | undefined = undefined;
-  private catalogVersion = -1;
 
   constructor(
     private readonly gate: Gate,
-    protected readonly source: PageSource,
-    protected readonly identity: TreeIdentity,
+    protected readonly stored: StoredTree,
   ) {
-    this.coding = new TreeCoding(identity.raw ? RAW : identity.encodings, source);
+    this.source = stored.source;
+    this.identity = stored.identity;
+    this.coding = codingOf(stored);
   }
 
   get keyEncoding(): KeyEncoding {
@@ -75,7 +72,7 @@ export class TreeReader<K, V> implements Reader<K, V> {
   }
 
   get(key: K): V | undefined {
-    return this.lookUp(this.encodeKey(key));
+    return this.lookUp(this.encodeKey(key), this.gate);
   }
 
   async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
@@ -89,7 +86,11 @@ export class TreeReader<K, V> implements Reader<K, V> {
     };
     gate.check();
     // All in one go, so that they are of one moment.
-    const read = (): (V | undefined)[] => lookups.keys.map((key) => this.lookUp(key));
+    const read = (): (V | undefined)[] => {
+      const date = gate.date();
+      const clock = { date: () => date };
+      return lookups.keys.map((key) => this.lookUp(key, clock));
+    };
     if (isAllPresent(lookups)) return read();
     // As a task, which a close waits for.
     return gate.engine.runTask({}, async (task) => {
@@ -104,15 +105,16 @@ export class TreeReader<K, V> implements Reader<K, V> {
   }
 
   has(key: K): boolean {
-    const bytes = this.encodeKey(key);
-    const tree = this.findRoot();
-    return tree !== undefined && search(descend(this.source, tree, bytes, 0), bytes) >= 0;
+    return this.stored.has(this.encodeKey(key));
+  }
+
+  expiresAt(key: K): number | undefined {
+    return this.stored.expiresAt(this.encodeKey(key));
   }
 
   count(range?: Range<K>): number {
     const parsed = this.parseRange(range);
-    const tree = this.findRoot();
-    return tree === undefined ? 0 : countRange(this.source, tree, parsed, parsed.limit);
+    return this.stored.count(parsed, parsed.limit);
   }
 
   entries(range?: Range<K>): IterableIterator<[K, V]> {
@@ -136,19 +138,6 @@ export class TreeReader<K, V> implements Reader<K, V> {
     return { untorn: this.source.path, tree: this.identity.name, ...this.coding.encodings };
   }
 
-  protected findRoot(): TreeRoot | undefined {
-    if (this.catalogVersion !== this.source.catalogVersion) {
-      const { name, encodings } = this.identity;
-      this.root = findTree(this.source, name);
-      // It may have been dropped and made again with other encodings.
-      if (this.root !== undefined) agreedEncodings(this.root.encodings, encodings, name);
-      this.catalogVersion = this.source.catalogVersion;
-    }
-    return this.root;
-  }
-
-  protected readonly rootFinder = (): TreeRoot | undefined => this.findRoot();
-
   // Looking at an argument can run the caller's code, which may close the store, so the gate is checked after it too.
 
   /** The bytes last until the caller's code next runs. */
@@ -167,8 +156,8 @@ export class TreeReader<K, V> implements Reader<K, V> {
     return parsed;
   }
 
-  private lookUp(key: Scratch): V | undefined {
-    const tree = this.findRoot();
+  private lookUp(key: Scratch, clock: WallClock): V | undefined {
+    const tree = this.stored.rootFor(key, clock);
     if (tree === undefined) return undefined;
     const leaf = descend(this.source, tree, key, 0);
     const slot = search(leaf, key);
@@ -177,7 +166,7 @@ export class TreeReader<K, V> implements Reader<K, V> {
 
   private iterate<T>(range: Range<K> | undefined, yields: Yields): IterableIterator<T> {
     const parsed = this.parseRange(range);
-    const cursor = new Cursor(this.source, this.rootFinder, parsed, parsed.reverse);
-    return new RangeIterator<K, V, T>(this.gate, cursor, this.coding, yields, parsed.limit);
+    const cursor = this.stored.cursor(parsed, parsed.reverse);
+    return new RangeIterator<K, V, T>(this.gate, this.stored, cursor, this.coding, yields, parsed.limit);
   }
 }

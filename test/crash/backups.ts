@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { hasCode } from '../../base/error.js';
 import { open } from '../../src/index.js';
 import type { SimulatedDevice } from '../../src/simulator.js';
-import { type Contents, difference, ENCODINGS, readContents } from './contents.js';
+import { type Contents, difference, ENCODINGS, readContents, unexpired } from './contents.js';
 import type { TextStore } from './writes.js';
 
 export interface Backup {
@@ -25,7 +25,7 @@ export function checkBackup(device: SimulatedDevice, { folder, moments, finished
   }
   const found = readContents(copy);
   assert.ok(
-    moments.some((moment) => difference(found, moment) === undefined),
+    moments.some((moment) => difference(found, unexpired(moment, device.date)) === undefined),
     `The backup ${folder} shows no moment between its call and its end.`,
   );
   assert.deepEqual(copy.verify().problems, []);

@@ -1,13 +1,13 @@
 import type { Snapshot } from '../../src/types.js';
 
-/** What a store holds: its trees by name, each a map from key to value. */
+/** What a store holds: its trees by name, each a map from key to value. A value ends in its deadline, if it has one. */
 export type Contents = Map<string, Map<string, string>>;
 
 export const MAIN = '';
 export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;
 
 /** A store or a snapshot. */
-type Source = Pick<Snapshot<string, string>, 'entries' | 'tree' | 'treeNames'>;
+type Source = Pick<Snapshot<string, string>, 'entries' | 'expiresAt' | 'tree' | 'treeNames'>;
 
 export function emptyContents(): Contents {
   return new Map([[MAIN, new Map()]]);
@@ -17,9 +17,23 @@ export function copyOf(contents: Contents): Contents {
   return new Map([...contents].map(([name, entries]) => [name, new Map(entries)]));
 }
 
+export function withDeadline(value: string, deadline: number | undefined): string {
+  return deadline === undefined ? value : `${value}@${deadline}`;
+}
+
+/** What is left of them at that date. */
+export function unexpired(contents: Contents, date: number): Contents {
+  const isLive = ([, value]: [string, string]): boolean => !(Number(value.slice(-16).split('@')[1]) <= date);
+  return new Map([...contents].map(([name, entries]) => [name, new Map([...entries].filter(isLive))]));
+}
+
+function readTree(tree: Pick<Source, 'entries' | 'expiresAt'>): Map<string, string> {
+  return new Map(Array.from(tree.entries(), ([key, value]) => [key, withDeadline(value, tree.expiresAt(key))]));
+}
+
 export function readContents(source: Source): Contents {
-  const contents: Contents = new Map([[MAIN, new Map(source.entries())]]);
-  for (const name of source.treeNames()) contents.set(name, new Map(source.tree(name, ENCODINGS).entries()));
+  const contents: Contents = new Map([[MAIN, readTree(source)]]);
+  for (const name of source.treeNames()) contents.set(name, readTree(source.tree(name, ENCODINGS)));
   return contents;
 }
 

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Contents, difference, emptyContents } from './contents.js';
+import { type Contents, difference, emptyContents, unexpired } from './contents.js';
 
 /**
  * The model: the store's contents after each commit, in order. A crash must leave exactly one of these states,
@@ -30,6 +30,11 @@ export class History {
 
   acknowledge(state: number): void {
     this.acknowledged = Math.max(this.acknowledged, state);
+  }
+
+  /** An entry that has expired is gone from every state, whether or not a commit has removed it. */
+  expire(date: number): void {
+    this.states = this.states.map((state) => unexpired(state, date));
   }
 
   since(state: number): Contents[] {

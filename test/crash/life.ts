@@ -11,7 +11,7 @@ import { count, type Tally, TEARING_CUTS } from './tally.js';
 import { type Aim, type Mishap, skip, syncOf } from './trap.js';
 import { type Settings, Trial } from './trial.js';
 import type { Workload } from './workload.js';
-import { type Shape, WriteSource } from './writes.js';
+import { put, type Shape, WriteSource } from './writes.js';
 
 /** `'mixed'` draws a protection for each open. `'lying'` is `'atomic'` on a device whose atomic writes tear. */
 export const MODES = [...PROTECTION_NAMES, 'mixed', 'lying'] as const;
@@ -50,6 +50,8 @@ class Life {
   private readonly random: Random;
   private readonly writes: WriteSource;
   private readonly trial: Trial;
+  /** Deadlines and awaiting transactions. The other lives keep to the format of release 1.0. */
+  private readonly usesFeatures: boolean;
   private offersAtomicWrites = true;
   /** Whether pages have been written without protection since the store was last found whole. */
   private unprotected = false;
@@ -60,7 +62,9 @@ class Life {
     private readonly tally: Tally,
   ) {
     this.random = new Random(seed);
-    this.writes = new WriteSource(this.random, SHAPES[seed % SHAPES.length]);
+    this.usesFeatures = seed % 3 === 2;
+    const date = this.usesFeatures ? () => this.trial.device.date : undefined;
+    this.writes = new WriteSource(this.random, SHAPES[seed % SHAPES.length], date);
     this.trial = new Trial(this.newDevice(), PAGE_SIZES[seed % 2], tally);
   }
 
@@ -178,8 +182,16 @@ class Life {
     if (protection !== 'full-page-writes') assert.equal(wal.images, 0, `Images were logged under ${protection}.`);
   }
 
+  private contend(workload: Workload): Promise<void> {
+    const { writes } = this;
+    const key = writes.key();
+    return workload.commitAwaiting(writes.drafts(), key, put(MAIN, key, `rival ${this.random.uint32()}`));
+  }
+
   private step(workload: Workload): unknown {
     const { random, writes } = this;
+    if (this.usesFeatures && random.chance(0.12))
+      return random.chance(0.3) ? workload.passEra() : this.contend(workload);
     const draw = random.below(100);
     if (draw < 28) return workload.commitNow(writes.any());
     if (draw < 54) return workload.commitLater(writes.any());

@@ -17,6 +17,8 @@ describe('the random crash tester', () => {
         RECOVERY_CUTS,
         'fault: process-crash',
         'fault: full-disk',
+        'work: awaiting transactions',
+        'work: entries expired',
         'work: backups finished',
         'work: backups cut short',
         'work: compactions finished',

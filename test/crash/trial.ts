@@ -69,6 +69,7 @@ export class Trial {
   /** Copies the store to another disk. Call it right after a power cut, when the cache holds nothing more. */
   moveTo(device: SimulatedDevice): void {
     for (const { path } of this.device.listFiles()) device.writeFile(path, this.device.readFile(path));
+    device.date = this.device.date;
     this.device = device;
     this.trap = new Trap(device, this.observe);
   }

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import type { Snapshot } from '../../src/types.js';
 import type { Backup } from './backups.js';
-import { type Contents, copyOf, difference, MAIN, readContents } from './contents.js';
+import { type Contents, copyOf, difference, MAIN, readContents, withDeadline } from './contents.js';
 import { count } from './tally.js';
 import type { Trial } from './trial.js';
-import { entriesOf, type TextStore, type Write } from './writes.js';
+import { type DraftWrite, entriesOf, startOfEra, type TextStore, type Write } from './writes.js';
 
 /** By then a relaxed commit has had its sync, even on the slowest device that is used here. */
 const RELAXED_DEADLINE = 1000;
@@ -32,8 +32,40 @@ export class Workload {
     this.track(write.later(this.store).then(done));
   }
 
+  /** Its first run loses to `rival`, which must write to the key. */
+  async commitAwaiting(writes: DraftWrite[], key: string, rival: Write): Promise<void> {
+    const { history, device, tally } = this.trial;
+    let runs = 0;
+    await this.store.transactionAsync(async (tx) => {
+      tx.get(key);
+      if (++runs === 1) this.commitLater(rival);
+      await device.sleep(0);
+      const next = copyOf(history.current);
+      const expected = writes.map((write) => write.predict(next));
+      const results = writes.map((write) => write.within(tx));
+      if (runs === 1) return;
+      assert.deepEqual(results, expected);
+      history.propose(next);
+    });
+    assert.equal(runs, 2);
+    if (!this.relaxed) history.acknowledge(history.newest);
+    count(tally, 'work: awaiting transactions');
+  }
+
+  /** Moves the wall clock past the next deadlines. */
+  passEra(): void {
+    const { history, device, tally } = this.trial;
+    const sizeOf = (): number => history.current.get(MAIN)?.size ?? 0;
+    const before = sizeOf();
+    device.date = startOfEra(device.date, 1);
+    history.expire(device.date);
+    count(tally, 'work: entries expired', before - sizeOf());
+  }
+
   read(key: string): void {
-    assert.ok(this.store.get(key) === this.trial.history.current.get(MAIN)?.get(key), 'A get gave a wrong value.');
+    const value = this.store.get(key);
+    const found = value === undefined ? value : withDeadline(value, this.store.expiresAt(key));
+    assert.ok(found === this.trial.history.current.get(MAIN)?.get(key), 'A get gave a wrong value.');
   }
 
   flush(): void {

@@ -1,8 +1,8 @@
 /** Every kind of write, each with its effect on the model beside the calls that make it. */
 import { KIB } from '../../base/bytes.js';
 import { Random } from '../../base/random.js';
-import type { BatchOperation, Store, Tree } from '../../src/types.js';
-import { type Contents, ENCODINGS, MAIN } from './contents.js';
+import type { AsyncTransaction, BatchOperation, Store, Tree } from '../../src/types.js';
+import { type Contents, ENCODINGS, MAIN, withDeadline } from './contents.js';
 
 export type TextStore = Store<string, string>;
 
@@ -17,8 +17,24 @@ export interface Write {
   later(store: TextStore): Promise<unknown>;
 }
 
+/** One that an awaiting transaction can make too. */
+export interface DraftWrite extends Write {
+  within(tx: AsyncTransaction<string, string>): unknown;
+}
+
+/** Deadlines lie so far apart that only a jump of the wall clock reaches one. */
+const ERA = 1e9;
+
+export function startOfEra(date: number, ahead: number): number {
+  return (Math.floor(date / ERA) + ahead) * ERA;
+}
+
 function treeOf(store: TextStore, name: string): Tree<string, string> {
   return name === MAIN ? store : store.tree(name, ENCODINGS);
+}
+
+function draftOf(tx: AsyncTransaction<string, string>, name: string) {
+  return name === MAIN ? tx : tx.tree(name, ENCODINGS);
 }
 
 export function entriesOf(draft: Contents, name: string): Map<string, string> {
@@ -27,25 +43,28 @@ export function entriesOf(draft: Contents, name: string): Map<string, string> {
   return entries;
 }
 
-export function put(tree: string, key: string, value: string): Write {
+export function put(tree: string, key: string, value: string, expiresAt?: number): DraftWrite {
+  const options = expiresAt === undefined ? undefined : { expiresAt };
   return {
     tree,
-    predict: (draft) => void entriesOf(draft, tree).set(key, value),
-    now: (store) => treeOf(store, tree).putSync(key, value),
-    later: (store) => treeOf(store, tree).put(key, value),
+    predict: (draft) => void entriesOf(draft, tree).set(key, withDeadline(value, expiresAt)),
+    now: (store) => treeOf(store, tree).putSync(key, value, options),
+    later: (store) => treeOf(store, tree).put(key, value, options),
+    within: (tx) => draftOf(tx, tree).put(key, value, options),
   };
 }
 
-export function remove(tree: string, key: string): Write {
+export function remove(tree: string, key: string): DraftWrite {
   return {
     tree,
     predict: (draft) => entriesOf(draft, tree).delete(key),
     now: (store) => treeOf(store, tree).deleteSync(key),
     later: (store) => treeOf(store, tree).delete(key),
+    within: (tx) => draftOf(tx, tree).delete(key),
   };
 }
 
-export function removeRange(tree: string, gte: string, lt: string): Write {
+export function removeRange(tree: string, gte: string, lt: string): DraftWrite {
   return {
     tree,
     predict(draft) {
@@ -54,6 +73,7 @@ export function removeRange(tree: string, gte: string, lt: string): Write {
     },
     now: (store) => treeOf(store, tree).deleteRangeSync({ gte, lt }),
     later: (store) => treeOf(store, tree).deleteRange({ gte, lt }),
+    within: (tx) => draftOf(tx, tree).deleteRange({ gte, lt }),
   };
 }
 
@@ -63,7 +83,8 @@ export function batch(tree: string, operations: BatchOperation<string, string>[]
     predict(draft) {
       const entries = entriesOf(draft, tree);
       for (const operation of operations) {
-        if (operation.type === 'put') entries.set(operation.key, operation.value);
+        if (operation.type === 'put')
+          entries.set(operation.key, withDeadline(operation.value, operation.expiresAt as number));
         else entries.delete(operation.key);
       }
     },
@@ -126,6 +147,8 @@ export class WriteSource {
   constructor(
     private readonly random: Random,
     readonly shape: Shape,
+    /** With a wall clock, half of the puts have a deadline. */
+    private readonly date?: () => number,
   ) {}
 
   /** Keys sort as their numbers do. */
@@ -139,8 +162,18 @@ export class WriteSource {
     return TEXT.slice(start, start + size);
   }
 
-  put(): Write {
-    return put(this.tree(), this.key(), this.value());
+  put(): DraftWrite {
+    return put(this.tree(), this.key(), this.value(), this.deadline());
+  }
+
+  /** For an awaiting transaction, in which only a put makes a tree. */
+  drafts(): DraftWrite[] {
+    const { random } = this;
+    const removal = (): DraftWrite => (random.chance(0.7) ? remove(MAIN, this.key()) : this.removeRange(MAIN));
+    const writes = Array.from({ length: random.below(6) }, () =>
+      random.chance(0.7) ? put(MAIN, this.key(), this.value(), this.deadline()) : removal(),
+    );
+    return [...writes, this.put()];
   }
 
   /** A value for each of the main tree's keys. */
@@ -164,7 +197,7 @@ export class WriteSource {
     const from = random.chance(0.3) ? 0 : random.below(shape.keys);
     const writes = [removeRange(tree, this.key(from), this.key(shape.keys))];
     for (let number = from; number < Math.min(shape.keys, from + 80); number++) {
-      const next = put(tree, this.key(number), this.value());
+      const next = put(tree, this.key(number), this.value(), this.deadline());
       writes.push(random.chance(0.04) ? transaction([next], random.chance(0.5)) : next);
       if (random.chance(0.04)) writes.push(this.any(1));
     }
@@ -183,11 +216,16 @@ export class WriteSource {
     return transaction(writes, random.chance(0.3));
   }
 
-  private removeRange(): Write {
+  private deadline(): number | undefined {
+    const { date, random } = this;
+    return date === undefined || random.chance(0.5) ? undefined : startOfEra(date(), random.between(1, 3));
+  }
+
+  private removeRange(tree?: string): DraftWrite {
     const { random, shape } = this;
     const from = random.below(shape.keys);
     const length = random.below(random.chance(0.15) ? shape.keys : shape.keys / 10);
-    return removeRange(this.tree(), this.key(from), this.key(from + length));
+    return removeRange(tree ?? this.tree(), this.key(from), this.key(from + length));
   }
 
   private batch(): Write {
@@ -195,7 +233,9 @@ export class WriteSource {
     const first = random.chance(0.7) ? random.below(this.shape.keys) : undefined;
     const operations = Array.from({ length: random.between(2, 10) }, (_, i): BatchOperation<string, string> => {
       const key = this.key(first === undefined ? undefined : first + i);
-      return random.chance(0.85) ? { type: 'put', key, value: this.value() } : { type: 'delete', key };
+      return random.chance(0.85)
+        ? { type: 'put', key, value: this.value(), expiresAt: this.deadline() }
+        : { type: 'delete', key };
     });
     return batch(this.tree(), operations);
   }

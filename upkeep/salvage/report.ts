@@ -47,9 +47,11 @@ export interface Findings {
   isCatalogWhole: boolean;
   /** Whether entries were taken from leaves that may have been freed. */
   guessed: boolean;
+  mayLackDeadlines: boolean;
 }
 
-export function warningsFor({ files, census, unread, isDataOlder, isCatalogWhole, guessed }: Findings): string[] {
+export function warningsFor(findings: Findings): string[] {
+  const { files, census, unread, isDataOlder, isCatalogWhole, guessed, mayLackDeadlines } = findings;
   const maps = [...census.damagedMaps].join(', ');
   const mapEffect = guessed
     ? 'Where no intact branch led, the newest pages were taken, so deleted keys and old values may be back.'
@@ -65,6 +67,7 @@ export function warningsFor({ files, census, unread, isDataOlder, isCatalogWhole
     [!census.hasMeta, `Page 0 is ${damaged}, so every page of the data file was looked at.`],
     [census.damagedMaps.size > 0, `The free map in page ${maps} is ${damaged}. ${mapEffect}`],
     [!isCatalogWhole, `The catalog is ${damaged}. Trees were found by the id in their pages.`],
+    [mayLackDeadlines, `Pages of deadlines are ${damaged}, so some entries that were to expire may now stay.`],
   ];
   return cases.filter(([applies]) => applies).map(([, warning]) => warning);
 }

@@ -3,14 +3,18 @@
  *
  *   1. replay what is left of the log onto the intact pages (pages.ts);
  *   2. sort the pages into free, unreadable and those of each tree (census.ts);
- *   3. find the leaves of the catalog, then of each tree (tree.ts), and copy their entries.
+ *   3. find the leaves of the catalog, then of each tree (tree.ts), and copy their entries;
+ *   4. give the copied entries their deadlines, from whichever of the two hidden trees still has them.
  */
 import { Scratch } from '../../base/bytes.js';
 import type { Volume } from '../../device/device.js';
+import { readDeadline } from '../../engine/deadlines.js';
+import { isHidden } from '../../engine/hidden-trees.js';
 import { PageError } from '../../engine/page/error.js';
 import { isOverflow, keyAt, readKey, valueAt, valueField } from '../../engine/page/node.js';
 import type { Owner, Page, PageNumber } from '../../engine/page/page.js';
 import { CATALOG, MAIN_TREE_ID, MAIN_TREE_NAME, readCatalogEntry } from '../../engine/tree/catalog.js';
+import type { TreeRoot } from '../../engine/tree/descent.js';
 import { chainOf, readOverflow } from '../../engine/tree/overflow.js';
 import { surveyLog } from '../inspect/log.js';
 import { type StoreFiles, withStoreFiles } from '../inspect/store.js';
@@ -49,20 +53,31 @@ function copyStore(files: StoreFiles, target: Target, progress: SalvageProgress)
 
   const copy = new TreeCopy(census, target, progress);
   const trees = copy.run();
-  const { guessed, isCatalogWhole } = copy;
+  const { guessed, isCatalogWhole, mayLackDeadlines } = copy;
   return {
-    complete: census.isConsistent && !guessed && trees.every(isWhole),
+    complete: census.isConsistent && !guessed && !mayLackDeadlines && trees.every(isWhole),
     trees,
     logGaps: survey.gaps,
     commitsLost: !census.isConsistent,
     unreadablePages: [...census.unreadable].sort((a, b) => a - b),
-    warnings: warningsFor({ files, census, unread: pages.stored.unread, isDataOlder, isCatalogWhole, guessed }),
+    warnings: warningsFor({
+      files,
+      census,
+      unread: pages.stored.unread,
+      isDataOlder,
+      isCatalogWhole,
+      guessed,
+      mayLackDeadlines,
+    }),
   };
 }
 
 class TreeCopy {
   guessed = false;
   isCatalogWhole = true;
+  mayLackDeadlines = false;
+  /** By their ids in the source. */
+  private readonly copies = new Map<number, TreeRoot>();
   private readonly visited: Uint8Array;
   private readonly explained = new Set<PageNumber>();
   private readonly key = new Scratch(64);
@@ -80,10 +95,19 @@ class TreeCopy {
   }
 
   run(): SalvagedTree[] {
-    const copies = this.listTrees().map((tree) => this.copyTree(tree));
+    const trees = this.listTrees();
+    const copies = trees.filter((tree) => !isHidden(tree)).map((tree) => this.copyTree(tree));
+    const deadlines = trees
+      .filter(isHidden)
+      .map((tree) => ({ kind: tree.encodings, search: this.copyDeadlines(tree) }));
     // If every unreadable page is accounted for, no leaf is missing between those that were found.
     const { isConsistent, unreadable } = this.census;
     const mayLackLeaves = !isConsistent || [...unreadable].some((page) => !this.explained.has(page));
+    // Each deadline is stored twice, so one is lost only with pages of both kinds.
+    const damaged = deadlines.filter(
+      ({ search }) => search.lost.length > 0 || (mayLackLeaves && search.open.ranges.length > 0),
+    );
+    this.mayLackDeadlines = new Set(damaged.map(({ kind }) => kind)).size > (this.isCatalogWhole ? 1 : 0);
     return copies.map(({ report, search }) => {
       const unanswered = mayLackLeaves ? search.open.ranges.map((range) => ({ ...range, page: undefined })) : [];
       const lostRanges = [...search.lost, ...unanswered]
@@ -140,6 +164,7 @@ class TreeCopy {
   } {
     const { key, value, target } = this;
     const copy = target.createTree(name, encodings);
+    this.copies.set(id, copy);
     const report: SalvagedTree = {
       name,
       madeUpName,
@@ -162,6 +187,18 @@ class TreeCopy {
       this.progress('entries', ++this.leavesDone, this.nodeCount);
     });
     return { report, search };
+  }
+
+  private copyDeadlines({ id, root }: SourceTree): TreeSearch {
+    return this.search(id, root, ({ page }, from, to, sure) => {
+      this.guessed ||= !sure && from < to;
+      for (let slot = from; slot < to; slot++) {
+        const { tree, key, deadline } = readDeadline(page, slot, 'the source');
+        const copy = this.copies.get(tree);
+        if (copy !== undefined) this.target.setDeadline(copy, key, deadline);
+      }
+      this.progress('entries', ++this.leavesDone, this.nodeCount);
+    });
   }
 
   /** Leaves the value in `this.value`, unless it is broken. */

@@ -6,15 +6,17 @@ import { FailureLatch } from '../../base/failure-latch.js';
 import { runNow } from '../../base/steps.js';
 import type { DeviceFile, Volume } from '../../device/device.js';
 import { Cache } from '../../engine/cache/cache.js';
+import { Deadlines, NEVER } from '../../engine/deadlines.js';
 import { type ControlState, ControlWriter, closedState } from '../../engine/disk/control.js';
 import { DataFile } from '../../engine/disk/data-file.js';
 import { NoProtection } from '../../engine/disk/protection.js';
 import { RedoPoints } from '../../engine/disk/redo-points.js';
 import { featuresOf } from '../../engine/hidden-trees.js';
 import type { PageSize } from '../../engine/page/limits.js';
+import { search } from '../../engine/page/node.js';
 import { Snapshots } from '../../engine/transaction/snapshots.js';
 import { createTree } from '../../engine/tree/catalog.js';
-import type { TreeRoot } from '../../engine/tree/descent.js';
+import { descend, type TreeRoot } from '../../engine/tree/descent.js';
 import { put } from '../../engine/tree/insert.js';
 import { WriteSide } from '../../engine/write-side.js';
 import { writeFirstPages } from '../../recovery/create.js';
@@ -34,6 +36,8 @@ export interface Target {
   /** The main tree must come first. */
   createTree(name: string, encodings: number): TreeRoot;
   put(tree: TreeRoot, key: Scratch, value: Scratch): void;
+  /** An entry that the copy lacks, or that has a deadline already, is left as it is. */
+  setDeadline(tree: TreeRoot, key: Scratch, deadline: number): void;
 }
 
 /** Makes a store in a new or empty folder and has `fill` fill it. A failure removes what was made. */
@@ -68,6 +72,7 @@ function fillStore<T>(
     const scratch = keep(ReplayCache.ofNewFile(volume, scratchFile, pageSize, CACHE_SIZE)).cache;
     writeFirstPages(data.file, data.storeId, pageSize, undefined);
     const side = keep(startWriting(volume, folder, data, marker));
+    const known = new Map<TreeRoot, Deadlines>();
     const result = fill({
       scratch,
       createTree(name, encodings) {
@@ -77,6 +82,16 @@ function fillStore<T>(
       },
       put(tree, key, value) {
         put(side.transaction, tree, key, value);
+        side.commit();
+      },
+      setDeadline(tree, key, deadline) {
+        const { cache, transaction } = side;
+        const found = known.get(tree) ?? Deadlines.find(cache, tree);
+        if (found !== undefined) known.set(tree, found);
+        if (search(descend(cache, tree, key, 0), key) < 0 || (found?.of(key) ?? NEVER) !== NEVER) return;
+        transaction.atomically(() =>
+          (found ?? Deadlines.create(transaction, tree)).change(transaction, key, NEVER, deadline),
+        );
         side.commit();
       },
     });

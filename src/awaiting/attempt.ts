@@ -1,0 +1,129 @@
+import { hasCode, UntornError } from '../../base/error.js';
+import { MAX_TRANSACTION_SIZE } from '../../engine/page/limits.js';
+import type { FrozenSource } from '../../engine/transaction/snapshots.js';
+import type { Transaction } from '../../engine/transaction/transaction.js';
+import { findTree } from '../../engine/tree/catalog.js';
+import type { Commits } from '../commits.js';
+import { encodingsTag } from '../encodings/encodings.js';
+import type { WallClock } from '../trees/gate.js';
+import { StoredTree, type TreeIdentity } from '../trees/stored-tree.js';
+import { WrittenTree } from '../trees/written-tree.js';
+import { Draft } from './draft.js';
+
+/** What a buffered write takes besides its bytes. */
+const BYTES_PER_WRITE = 128;
+
+/** What was read and is no longer so. */
+export type Conflict = string;
+export const SNAPSHOT_LOST: Conflict = '';
+
+export interface Part {
+  draft: Draft;
+  live: WrittenTree;
+}
+
+/** One run of a transaction's callback: a snapshot, and a draft of each tree that the callback uses. */
+export class Attempt implements WallClock {
+  readonly view: FrozenSource;
+  private readonly moment: number;
+  private readonly parts = new Map<string, Part>();
+  private size = 0;
+  private isOver = false;
+  private hasView = true;
+  /** Whether a read found the snapshot expired, whatever the callback made of that. */
+  lostView = false;
+
+  constructor(
+    readonly commits: Commits,
+    private readonly home: WrittenTree,
+  ) {
+    const { snapshots, cache } = commits.engine;
+    this.view = snapshots.open(cache.data.logEnd());
+    this.moment = commits.date();
+  }
+
+  date(): number {
+    return this.moment;
+  }
+
+  check(): void {
+    if (this.isOver) {
+      throw new UntornError(
+        'UNTORN_CLOSED',
+        'This transaction has ended. Await all work that uses tx in its callback.',
+      );
+    }
+    this.commits.check();
+  }
+
+  /** Pass it whatever a read throws. */
+  noteFailure(error: unknown): unknown {
+    this.lostView ||= hasCode(error, 'UNTORN_SNAPSHOT_EXPIRED');
+    return error;
+  }
+
+  part(identity: TreeIdentity): Part {
+    let part = this.parts.get(identity.name);
+    if (part === undefined) {
+      const live = identity === this.home.identity ? this.home : new WrittenTree(this.commits, identity);
+      part = { draft: new Draft(new StoredTree(this.view, identity, this), this.moment), live };
+      this.parts.set(identity.name, part);
+    }
+    return part;
+  }
+
+  /** Call before writes of so many bytes are taken. As in the commit, each counts as a record and as part of a page. */
+  makeRoom(writes: number, bytes: number): void {
+    this.commits.writeSide();
+    const size = this.size + writes * BYTES_PER_WRITE + 2 * bytes;
+    if (size > MAX_TRANSACTION_SIZE) {
+      throw new UntornError(
+        'UNTORN_TRANSACTION_TOO_LARGE',
+        `A transaction may hold ${MAX_TRANSACTION_SIZE} bytes of records and changed pages, and this write would ` +
+          `make it ${size}. Split it into several transactions.`,
+      );
+    }
+    this.size = size;
+  }
+
+  get hasWrites(): boolean {
+    return this.size > 0;
+  }
+
+  /** No more calls are taken. */
+  end(): void {
+    this.isOver = true;
+  }
+
+  /** Asks all that was read again, of the store as it is now. */
+  findConflict(): Conflict | undefined {
+    if (this.lostView) return SNAPSHOT_LOST;
+    try {
+      for (const [name, { draft, live }] of this.parts) {
+        const stale = live === this.home || hasItsEncodings(live) ? draft.reads.firstStale(live) : '';
+        if (stale !== undefined) return `${name.length} ${name}${stale}`;
+      }
+      return undefined;
+    } catch (error) {
+      if (hasCode(error, 'UNTORN_SNAPSHOT_EXPIRED')) return SNAPSHOT_LOST;
+      throw error;
+    }
+  }
+
+  apply(transaction: Transaction): void {
+    // First, so that no page is kept for it.
+    this.releaseView();
+    for (const { draft, live } of this.parts.values()) draft.writes.applyTo(live, transaction);
+  }
+
+  releaseView(): void {
+    if (this.hasView) this.commits.engine.snapshots.close(this.view);
+    this.hasView = false;
+  }
+}
+
+/** Someone else may have made the tree meanwhile. */
+function hasItsEncodings({ source, identity }: StoredTree): boolean {
+  const tree = findTree(source, identity.name);
+  return tree === undefined || tree.encodings === encodingsTag(identity.encodings);
+}

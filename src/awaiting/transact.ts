@@ -1,0 +1,115 @@
+/**
+ * A transaction that may await holds no lock. Its callback reads a snapshot and writes to drafts. Then one ordinary
+ * transaction asks again all that was read and, if the answers stand, makes the writes. So it is as if the whole
+ * callback had run at that moment.
+ */
+import { isGeneratorFunction } from 'node:util/types';
+import { UntornError } from '../../base/error.js';
+import { systemClock } from '../../device/real/system/clock.js';
+import { fieldsOf, wholeNumber, wrongArgument } from '../arguments.js';
+import type { Commits } from '../commits.js';
+import type { TreeCoding } from '../encodings/tree-coding.js';
+import { signalIn } from '../options.js';
+import type { WrittenTree } from '../trees/written-tree.js';
+import type { AsyncTransaction } from '../types.js';
+import { Attempt, type Conflict, SNAPSHOT_LOST } from './attempt.js';
+import { TransactionHandle } from './handle.js';
+import type { Place } from './retry-lines.js';
+
+const FIELDS = ['retries', 'signal'];
+const DEFAULT_RETRIES = 100;
+
+export interface Home<K, V> {
+  commits: Commits;
+  tree: WrittenTree;
+  coding: TreeCoding<K, V>;
+}
+
+/** Settles as the work does, or with the signal's reason as soon as that aborts. */
+function unlessAborted<T>(work: T, signal: AbortSignal | undefined): T | Promise<T> {
+  if (signal === undefined) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+function conflictError(runs: number, conflict: Conflict): UntornError {
+  const why =
+    conflict === SNAPSHOT_LOST
+      ? 'its snapshot expired before it could commit. Make it shorter, or raise snapshotBudget'
+      : 'what it read had changed before it could commit. Make it shorter, raise retries, or use transaction()';
+  const times = runs === 1 ? 'once, and' : `${runs} times, and each time`;
+  return new UntornError('UNTORN_CONFLICT', `The transaction wrote nothing. It ran ${times} ${why}.`);
+}
+
+/** Resolves when all that it read and wrote is durable. The next in line need not wait for that. */
+function commit(attempt: Attempt, place: Place | undefined): Promise<Conflict | undefined> {
+  const { commits } = attempt;
+  if (!attempt.hasWrites) {
+    commits.check();
+    const conflict = commits.engine.read(() => attempt.findConflict());
+    place?.leave();
+    return commits.whenAcknowledged().then(() => conflict);
+  }
+  return commits.later(() =>
+    commits.transact(() => {
+      const conflict = attempt.findConflict();
+      if (conflict === undefined) attempt.apply(commits.writer());
+      else attempt.releaseView();
+      place?.leave();
+      return conflict;
+    }),
+  );
+}
+
+export async function transactAwaiting<K, V, T>(
+  { commits, tree, coding }: Home<K, V>,
+  callback: (tx: AsyncTransaction<K, V>) => T,
+  options: unknown,
+): Promise<Awaited<T>> {
+  if (typeof callback !== 'function' || isGeneratorFunction(callback)) {
+    throw wrongArgument("A transaction's callback", 'a function that is no generator', callback);
+  }
+  const fields = fieldsOf(options, 'The options', FIELDS);
+  const { retries: asked } = fields;
+  const retries = asked === Infinity ? asked : (wholeNumber(asked, 'The option retries', 0) ?? DEFAULT_RETRIES);
+  const signal = signalIn(fields);
+  const began = systemClock.now();
+  let firstRun: number | undefined;
+  let place: Place | undefined;
+  try {
+    for (let runs = 1; ; runs++) {
+      signal?.throwIfAborted();
+      commits.check();
+      const attempt = new Attempt(commits, tree);
+      let result: Awaited<T> | undefined;
+      let conflict: Conflict | undefined;
+      try {
+        try {
+          const tx = new TransactionHandle(attempt, attempt.part(tree.identity).draft, coding);
+          result = await unlessAborted(callback(tx), signal);
+        } catch (error) {
+          if (!attempt.lostView) throw error;
+        } finally {
+          attempt.end();
+        }
+        signal?.throwIfAborted();
+        conflict = await commit(attempt, place);
+      } finally {
+        attempt.releaseView();
+      }
+      if (conflict === undefined) return result as Awaited<T>;
+      if (runs > retries) throw conflictError(runs, conflict);
+      firstRun ??= systemClock.now() - began;
+      place = commits.retryLines.join(conflict, firstRun);
+      await unlessAborted(place.turn, signal);
+    }
+  } finally {
+    place?.leave();
+  }
+}
