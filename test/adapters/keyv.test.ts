@@ -60,16 +60,14 @@ test('refuses an unknown option, and options that differ from those of the share
   expect(() => new KeyvUntorn('/db', { device })).toThrow(withCode('UNTORN_INVALID_ARGUMENT'));
 });
 
-test('expired keys count as absent, and clearExpired deletes them unread', async () => {
+test('keys that release 1.0 wrote expire too, and clearExpired deletes them unread', async () => {
   vi.useFakeTimers({ toFake: ['Date'] });
   onTestFinished(() => void vi.useRealTimers());
   const keyv = connect(new SimulatedDevice());
-  const entries = [
-    { key: 'brief', value: 1, ttl: 10 },
-    { key: 'long', value: 2, ttl: 99 },
-    { key: 'kept', value: 3 },
-  ];
-  expect(await keyv.setMany(entries)).toEqual([true, true, true]);
+  const rows = { brief: Date.now() + 10, long: Date.now() + 99, kept: null };
+  for (const [key, expires] of Object.entries(rows)) {
+    await keyv.store.store.put(`keyv:${key}`, [JSON.stringify({ value: 1, expires }), expires]);
+  }
   vi.setSystemTime(Date.now() + 50);
   expect(await keyv.hasMany(['brief', 'long', 'kept', 'missing'])).toEqual([false, true, true, false]);
   expect(await keyv.store.clearExpired()).toBe(1);

@@ -70,6 +70,22 @@ describe(`beside release 1.0.0, built from commit ${RELEASE}`, () => {
     }
   });
 
+  test.for(['await db.close()', 'process.exit()'])(
+    'refuses a store from its first deadline on, after %s',
+    (ending, context) => {
+      skipIfShallow(context);
+      const folder = JSON.stringify(scratchFolder());
+      const onStore = (version, code) =>
+        run(`import { open } from '${VERSIONS[version]}'; const db = open(${folder}); ${code}`);
+      const read = () => onStore('1.0.0', "console.log(db.get('a')); await db.close();");
+      onStore('today', `db.watch(); await db.transactionAsync((tx) => tx.put('a', 'plain', {})); ${ending};`);
+      expect(read().stdout).toBe('plain');
+      onStore('today', `await db.put('b', 1, { ttl: 1e9 }); ${ending};`);
+      expect(read().stderr).toContain('UNTORN_UNSUPPORTED_FORMAT');
+      expect(onStore('today', "console.log(db.get('a'), db.expiresAt('b') > Date.now());").stdout).toBe('plain true');
+    },
+  );
+
   test.for(['job-queue', 'secondary-index'])("the release's example %s prints what it did", (name, context) => {
     skipIfShallow(context);
     const code = readFileSync(join(checkout, `examples/${name}.ts`), 'utf8');

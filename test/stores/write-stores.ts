@@ -1,17 +1,16 @@
-// Writes the stores of a new format version, once: `npx tsx test/stores/write-stores.ts`.
-// That version's folder must hold its contents.ts and nothing else.
+// Writes the stores of a new format version or feature, once: `npx tsx test/stores/write-stores.ts FOLDER`.
+// That folder of fixtures/stores must hold its contents.ts and nothing else.
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { FORMAT_VERSION } from '../../engine/disk/control.js';
 import { PROTECTION_NAMES } from '../../engine/disk/protection.js';
 import { PAGE_SIZES } from '../../engine/page/limits.js';
 import { open } from '../../src/index.js';
 import { nvme, SimulatedDevice } from '../../src/simulator.js';
 
-const folder = join(import.meta.dirname, `../../fixtures/stores/format-${FORMAT_VERSION}`);
+const folder = join(import.meta.dirname, '../../fixtures/stores', process.argv[2]);
 if (readdirSync(folder).length > 1) throw new Error(`${folder} has its stores, and they are never written again.`);
-const { trees } = await import(pathToFileURL(join(folder, 'contents.ts')).href);
+const { trees, stores } = await import(pathToFileURL(join(folder, 'contents.ts')).href);
 
 /** Reaches the contents by a way that leaves free pages, and every kind of record in the log after a checkpoint. */
 async function fill(db) {
@@ -23,7 +22,9 @@ async function fill(db) {
   db.deleteRangeSync({ lt: '1' });
   for (const [name, { entries, ...encodings }] of Object.entries(trees)) {
     const tree = name === '' ? db : db.tree(name, encodings);
-    tree.batchSync([...entries, ...entries.slice(0, 2)].map(([key, value]) => ({ type: 'put', key, value })));
+    tree.batchSync(
+      [...entries, ...entries.slice(0, 2)].map(([key, value, expiresAt]) => ({ type: 'put', key, value, expiresAt })),
+    );
   }
   db.dropTreeSync('dropped');
 }
@@ -39,14 +40,15 @@ async function crash(db, device, protection, pageSize) {
 
 for (const pageSize of PAGE_SIZES) {
   for (const protection of [undefined, ...PROTECTION_NAMES]) {
+    const name = `${pageSize}-${protection === undefined ? 'closed' : `crashed-${protection}`}`;
+    if (stores?.includes(name) === false) continue;
     const device = new SimulatedDevice({ ...nvme, seed: pageSize });
     const db = open('/db', { device, pageSize, protection, imageCompression: pageSize === 16384 });
     await fill(db);
     if (protection === undefined) await db.close();
     else await crash(db, device, protection, pageSize);
-    const store = join(folder, `${pageSize}-${protection === undefined ? 'closed' : `crashed-${protection}`}`);
     for (const { path } of device.listFiles('/db')) {
-      const target = join(store, path.slice('/db'.length));
+      const target = join(folder, name, path.slice('/db'.length));
       mkdirSync(dirname(target), { recursive: true });
       writeFileSync(target, device.readFile(path));
     }

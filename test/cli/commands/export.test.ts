@@ -105,3 +105,29 @@ test.each([
   expect(stderr).toMatch(message);
   expect(stderr).toMatch(/line 2: .* 1 row is already stored/);
 });
+
+test('deadlines go through an export and an import, and what has expired is left out', async () => {
+  const expiresAt = Date.UTC(3000, 0, 1);
+  const source = await storeWith((store) => {
+    store.putSync('later', 1, { expiresAt });
+    store.putSync('no tag', /a/, { expiresAt });
+    store.putSync('past', 2, { expiresAt: 1 });
+    store.putSync('stays', 3);
+  });
+  const { stdout } = await untorn('export', source);
+  const lines = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect(lines.map((line) => [line.key, line.expiresAt])).toEqual([
+    ['later', expiresAt],
+    ['no tag', expiresAt],
+    ['stays', undefined],
+  ]);
+  const copy = newPath();
+  await untorn('import', copy, fileWith(stdout), '--exported');
+  expect((await untorn('export', copy)).stdout).toBe(stdout);
+  expect((await untorn('dump', copy)).stderr).toMatch(/no place for the 2 deadlines/);
+  const bad = await untorn('import', copy, fileWith('{"key":"a","value":1,"expiresAt":"soon"}'), '--exported');
+  expect(bad).toMatchObject({ status: 1, stderr: expect.stringMatching(/line 1.*expiresAt/i) });
+});
