@@ -9,6 +9,7 @@ import { keepFailing } from './keyv/keep-failing.js';
 import { Namespace } from './keyv/namespace.js';
 import { open } from './open.js';
 import { OPEN_FIELDS } from './options.js';
+import { unsweptTree } from './tree.js';
 import type { OpenOptions, PutOptions, Store, Untyped } from './types.js';
 
 /** The options of untorn's `open`, but for the encodings: Keyv serializes values itself. */
@@ -184,16 +185,19 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
     await store.transaction(() => ranges.map((range) => store.deleteRangeSync(range)));
   }
 
-  /** Deletes this namespace's expired keys that release 1.0 wrote, and tells how many. Later ones go by themselves. */
+  /** Deletes this namespace's expired keys at once, and tells how many. Only those that release 1.0 wrote need it. */
   async clearExpired(): Promise<number> {
     const { store } = this;
-    const expired: string[] = [];
     // Nobody misses an expired key, so where the namespace is in doubt, all of them go.
-    for (const range of this.#namespace.isInDoubt ? [{}] : this.#namespace.ownRanges('clearExpired()')) {
-      for (const [key, item] of store.entries(range)) if (hasExpired(item)) expired.push(key);
-    }
-    await store.batch(expired.map((key) => ({ type: 'delete', key })));
-    return expired.length;
+    const ranges = this.#namespace.isInDoubt ? [{}] : this.#namespace.ownRanges('clearExpired()');
+    return store.transaction(() => {
+      const expired: string[] = [];
+      for (const range of ranges) {
+        for (const [key, item] of unsweptTree(store).entries(range)) if (hasExpired(item)) expired.push(key);
+      }
+      for (const key of expired) store.deleteSync(key);
+      return expired.length;
+    });
   }
 
   /** The `[key, value]` pairs of a namespace, in key order. */

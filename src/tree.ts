@@ -8,7 +8,7 @@ import { signalIn } from './options.js';
 import { readBatch } from './trees/batch.js';
 import { spanOf } from './trees/key-text.js';
 import type { ParsedRange } from './trees/range.js';
-import type { TreeIdentity } from './trees/stored-tree.js';
+import { StoredTree, type TreeIdentity } from './trees/stored-tree.js';
 import { keyScratch, TreeReader, valueScratch } from './trees/tree-reader.js';
 import { WrittenTree } from './trees/written-tree.js';
 import type {
@@ -18,6 +18,7 @@ import type {
   Changes,
   PutOptions,
   Range,
+  Reader,
   Tree,
   WatchOptions,
 } from './types.js';
@@ -107,6 +108,11 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
     return new TreeHandle(this.commits, { ...this.identity, raw: true });
   }
 
+  /** @internal */
+  unswept(): Reader<K, V> {
+    return new TreeReader(this.commits, new StoredTree(this.source, this.identity, { date: () => -1 }));
+  }
+
   private deadlineIn(options: unknown): number | undefined {
     return options === undefined ? undefined : parsePutOptions(options, this.commits.systemDate);
   }
@@ -156,4 +162,9 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
 /** The same tree as its stored bytes, for tools that copy entries without decoding them. */
 export function rawTree<K, V>(tree: Tree<K, V>): Tree<Uint8Array, Uint8Array> {
   return (tree as TreeHandle<K, V>).raw();
+}
+
+/** The same tree with the expired entries that it still has. Read it only inside a transaction. */
+export function unsweptTree<K, V>(tree: Tree<K, V>): Reader<K, V> {
+  return (tree as TreeHandle<K, V>).unswept();
 }
