@@ -1,9 +1,11 @@
-import { Engine } from '../engine/engine.js';
+import { Engine, type TaskControl } from '../engine/engine.js';
+import type { Task } from '../engine/task.js';
 import type { LogHold } from '../engine/writer.js';
 import { EPOCH, OFFSET, SEGMENT } from './board/board.js';
 import { LOG_HOLD } from './board/seats.js';
 import { SharedSnapshots } from './reading/snapshots.js';
 import { OVERTAKEN, type View } from './reading/view.js';
+import { Backlog } from './writing/backlog.js';
 import type { TurnParts, Turns } from './writing/turns.js';
 
 /** A read that has been overtaken this often takes a turn (rule 8). */
@@ -16,6 +18,8 @@ const PAUSES_BETWEEN_PROBES = 16;
 /** One sharer's open store. */
 export class SharedEngine extends Engine {
   readonly view: View;
+  private readonly backlog = new Backlog();
+  private isAwaitingTurn = false;
   private readonly holds = new Set<LogHold>();
 
   constructor(
@@ -30,8 +34,13 @@ export class SharedEngine extends Engine {
     turns.onProgress = this.wakeTasks;
   }
 
+  get hasTurn(): boolean {
+    return this.view.hasTurn;
+  }
+
   override read<T>(work: () => T): T {
     if (this.view.hasTurn) return work();
+    this.writeBacklog();
     try {
       this.view.catchUp();
       return work();
@@ -41,7 +50,7 @@ export class SharedEngine extends Engine {
   }
 
   /** Runs a read again that has thrown, if that was only because a writer got ahead of it. */
-  again<T>(failure: unknown, work: () => T): T {
+  private again<T>(failure: unknown, work: () => T): T {
     const { view } = this;
     let error = failure;
     for (let losses = 1; error === OVERTAKEN && !view.hasTurn; losses++) {
@@ -57,7 +66,36 @@ export class SharedEngine extends Engine {
   }
 
   override exclusively<T>(work: () => T): T {
-    return this.turns.take(work);
+    if (this.view.hasTurn) return work();
+    return this.turns.take(() => {
+      this.backlog.write();
+      return work();
+    });
+  }
+
+  override async runTask<T>(control: TaskControl, work: (task: Task) => Promise<T>): Promise<T> {
+    this.writeBacklog();
+    return super.runTask(control, work);
+  }
+
+  /** Runs `write` in this sharer's next turn, which comes before its next read and keeps the order of its writes. */
+  writeSoon<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+    if (this.backlog.isFull) this.writeBacklog();
+    const promise = this.backlog.add(bytes, write);
+    if (!this.isAwaitingTurn) void this.awaitTurn();
+    return promise;
+  }
+
+  /** If it cannot have the turn, those writes fail with it. */
+  writeBacklog(): void {
+    const { backlog } = this;
+    if (backlog.isEmpty || this.view.hasTurn) return;
+    try {
+      this.turns.take(() => backlog.write());
+    } catch (error) {
+      backlog.refuse(error);
+      throw error;
+    }
   }
 
   override holdLog(): LogHold {
@@ -77,6 +115,23 @@ export class SharedEngine extends Engine {
       this.postHolds();
       return hold;
     });
+  }
+
+  private async awaitTurn(): Promise<void> {
+    const { backlog } = this;
+    this.isAwaitingTurn = true;
+    while (!backlog.isEmpty) {
+      try {
+        await super.runTask({}, async (task) => {
+          // The writers that the last turn has answered get to join this one.
+          await task.pause();
+          if (!backlog.isEmpty) await this.turns.takeLater(task, () => backlog.write());
+        });
+      } catch (error) {
+        backlog.refuse(error);
+      }
+    }
+    this.isAwaitingTurn = false;
   }
 
   private postHolds(): void {

@@ -1,9 +1,13 @@
+import type { PageSource } from '../engine/page/page.js';
 import { findTree, MAIN_TREE_NAME } from '../engine/tree/catalog.js';
 import type { TreeRoot } from '../engine/tree/descent.js';
 import { openEngine } from '../recovery/open-engine.js';
+import { openSharedEngine } from '../sharing/membership.js';
 import { folderPath } from './arguments.js';
+import { Commits } from './commits.js';
 import { agreedEncodings, encodingsOf } from './encodings/encodings.js';
 import { parseOpenOptions } from './options.js';
+import { sharedStore } from './shared/handles.js';
 import { StoreHandle } from './store.js';
 import type {
   KeyEncoding,
@@ -46,12 +50,17 @@ export function open(directory: string | URL, options?: OpenOptions): Store<Unty
   const folder = folderPath(directory);
   const settings = parseOpenOptions(options);
   let encodings = encodingsOf(settings.encodings);
-  const opened = openEngine(folder, settings, (source) => {
+  const accept = (source: PageSource): void => {
     encodings = agreedEncodings(
       (findTree(source, MAIN_TREE_NAME) as TreeRoot).encodings,
       settings.mainTree,
       MAIN_TREE_NAME,
     );
-  });
-  return new StoreHandle(opened, { name: MAIN_TREE_NAME, encodings }, settings.relaxed);
+  };
+  if (settings.shared) {
+    const joined = openSharedEngine(folder, settings, accept);
+    return sharedStore(joined, { name: MAIN_TREE_NAME, encodings });
+  }
+  const opened = openEngine(folder, settings, accept);
+  return new StoreHandle(opened, { name: MAIN_TREE_NAME, encodings }, new Commits(opened.engine, settings.relaxed));
 }

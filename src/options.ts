@@ -8,7 +8,7 @@ import { CacheBudget } from '../engine/cache/budget.js';
 import { PROTECTION_NAMES } from '../engine/disk/protection.js';
 import type { TaskControl } from '../engine/engine.js';
 import { MAX_STRIPES, PAGE_SIZES } from '../engine/page/limits.js';
-import type { EngineSettings } from '../recovery/open-engine.js';
+import type { SharedSettings } from '../sharing/membership.js';
 import { fieldsOf, flag, oneOf, wholeNumber, wrongArgument } from './arguments.js';
 import { encodingsTag, KEY_ENCODINGS, VALUE_ENCODINGS } from './encodings/encodings.js';
 import type { TreeOptions } from './types.js';
@@ -25,10 +25,13 @@ export const OPEN_FIELDS = [
   'imageCompression',
   'readOnly',
   'createIfMissing',
+  'shared',
+  'busyTimeout',
   'device',
 ];
 
-export interface Settings extends EngineSettings {
+export interface Settings extends SharedSettings {
+  shared: boolean;
   mainTree: TreeOptions;
   relaxed: boolean;
 }
@@ -77,6 +80,8 @@ export function parseOpenOptions(options: unknown): Settings {
     },
     imageCompression: flag(fields.imageCompression, 'The option imageCompression') ?? false,
     readOnly: flag(fields.readOnly, 'The option readOnly') ?? false,
+    shared: flag(fields.shared, 'The option shared') ?? false,
+    busyTimeout: wholeNumber(fields.busyTimeout, 'The option busyTimeout', 0) ?? 5000,
     createIfMissing: flag(fields.createIfMissing, 'The option createIfMissing') ?? true,
   };
 }

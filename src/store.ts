@@ -5,7 +5,7 @@ import { backup } from '../upkeep/backup.js';
 import { compact } from '../upkeep/compaction.js';
 import { measureTrees, type TreeStats, type VerifyReport, verify } from '../upkeep/verifier.js';
 import { folderPath } from './arguments.js';
-import { Commits } from './commits.js';
+import type { Commits } from './commits.js';
 import { encodingsTag } from './encodings/encodings.js';
 import { parseTaskOptions } from './options.js';
 import { takeSnapshot } from './snapshot.js';
@@ -23,9 +23,9 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
   constructor(
     private readonly opened: OpenedEngine,
     mainTree: TreeIdentity,
-    relaxed: boolean,
+    commits: Commits,
   ) {
-    super(new Commits(opened.engine, relaxed), mainTree);
+    super(commits, mainTree);
   }
 
   tree(name: string, options?: unknown): Tree<Untyped, Untyped> {
@@ -38,7 +38,7 @@ export class StoreHandle<K, V> extends TreeHandle<K, V> implements Store<K, V> {
       createTree(transaction, name, encodingsTag(identity.encodings));
       this.commits.commitInBackground();
     }
-    return new TreeHandle(this.commits, identity);
+    return this.handleOf(identity);
   }
 
   treeNames(): string[] {

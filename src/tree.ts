@@ -20,6 +20,7 @@ import type {
   Range,
   Reader,
   Tree,
+  Untyped,
   WatchOptions,
 } from './types.js';
 import { watch } from './watch/watcher.js';
@@ -105,7 +106,11 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
 
   /** @internal */
   raw(): Tree<Uint8Array, Uint8Array> {
-    return new TreeHandle(this.commits, { ...this.identity, raw: true });
+    return this.handleOf({ ...this.identity, raw: true });
+  }
+
+  protected handleOf(identity: TreeIdentity): Tree<Untyped, Untyped> {
+    return new TreeHandle(this.commits, identity);
   }
 
   /** @internal */

@@ -71,6 +71,10 @@ export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
   readOnly?: boolean | undefined;
   /** Default `true`. */
   createIfMissing?: boolean | undefined;
+  /** Lets any number of processes and threads on this machine have the store open, all with this option. Default `false`. */
+  shared?: boolean | undefined;
+  /** Milliseconds that a call waits for another sharer before it fails with `UNTORN_BUSY`. Default 5,000. */
+  busyTimeout?: number | undefined;
   /** A `SimulatedDevice` from `untorn/simulator`. Default: the file system. */
   device?: Device | undefined;
 }

@@ -108,7 +108,9 @@ export class Turns implements TurnHolder {
   }
 
   /** The same, but the event loop goes on while it waits. */
-  takeLater<T>(task: Task, work: () => T): Promise<T> {
+  async takeLater<T>(task: Task, work: () => T): Promise<T> {
+    // A task may be started by the caller's code that runs within a turn, such as a getter.
+    if (this.view.hasTurn) await task.pause();
     return this.lock.takeLater(task, () => this.hold(work));
   }
 

@@ -91,7 +91,8 @@ export class TreeReader<K, V> implements Reader<K, V> {
       const clock = { date: () => date };
       return lookups.keys.map((key) => this.lookUp(key, clock));
     };
-    if (isAllPresent(lookups)) return read();
+    const atOnce = gate.engine.read(() => (isAllPresent(lookups) ? read() : undefined));
+    if (atOnce !== undefined) return atOnce;
     // As a task, which a close waits for.
     return gate.engine.runTask({}, async (task) => {
       await bringIn(lookups, async (number) => {
@@ -100,7 +101,7 @@ export class TreeReader<K, V> implements Reader<K, V> {
       });
       task.check();
       gate.checkView?.();
-      return read();
+      return gate.engine.read(read);
     });
   }
 

@@ -1,0 +1,50 @@
+import type { SharedEngine } from '../../sharing/engine.js';
+import { Commits } from '../commits.js';
+
+function ignore(): void {}
+
+/** A sharer commits as an owner does, but within a turn. Each turn ends with a sync, so nothing is relaxed (rule 5). */
+export class SharedCommits extends Commits {
+  declare readonly engine: SharedEngine;
+
+  constructor(engine: SharedEngine) {
+    super(engine, false);
+  }
+
+  read<T>(work: () => T): T {
+    this.check();
+    return this.engine.read(work);
+  }
+
+  write<T>(work: () => T): T {
+    this.writeSide();
+    return this.engine.exclusively(work);
+  }
+
+  override now<T>(change: () => T): T {
+    return this.write(() => super.now(change));
+  }
+
+  override later<T>(change: () => T): Promise<Awaited<T>> {
+    let promise: Promise<Awaited<T>> | undefined;
+    try {
+      this.write(() => {
+        promise = super.later(change);
+      });
+      return promise as Promise<Awaited<T>>;
+    } catch (error) {
+      // The turn failed at its end, and the caller hears of that once.
+      promise?.catch(ignore);
+      return this.refuse(error);
+    }
+  }
+
+  override close(): void {
+    try {
+      this.engine.writeBacklog();
+    } catch {
+      // Each of those writes has been told.
+    }
+    super.close();
+  }
+}
