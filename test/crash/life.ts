@@ -31,8 +31,8 @@ const SHAPES: Shape[] = [
   { keys: 300, keyPadding: 100, valueSize: 40 },
 ];
 
-export function replayCommand(mode: Mode, seed: number): string {
-  return `npm run torture -- --protection ${mode} --seed ${seed}`;
+export function replayCommand(mode: Mode | 'shared', seed: number): string {
+  return `npm run torture -- ${mode === 'shared' ? '--shared' : `--protection ${mode}`} --seed ${seed}`;
 }
 
 /** Adds to the tally, and throws with the command that replays it if the store breaks a promise. */

@@ -1,10 +1,11 @@
 /** One process of `npm run torture`. It lives out each seed that it is sent, and answers with the outcome. */
 import { inspect } from 'node:util';
 import { live, type Mode } from './life.js';
+import { shareOnce } from './sharing/history.js';
 import type { Tally } from './tally.js';
 
 export interface Order {
-  mode: Mode;
+  mode: Mode | 'shared';
   seed: number;
 }
 
@@ -16,9 +17,9 @@ export interface Outcome {
 process.on('message', async ({ mode, seed }: Order) => {
   const outcome: Outcome = { tally: {} };
   try {
-    await live(mode, seed, outcome.tally);
+    await (mode === 'shared' ? shareOnce(seed, outcome.tally) : live(mode, seed, outcome.tally));
   } catch (error) {
-    outcome.failure = inspect((error as Error).cause);
+    outcome.failure = inspect(mode === 'shared' ? error : (error as Error).cause);
   }
   process.send?.(outcome);
 });

@@ -11,7 +11,9 @@ import type { Order, Outcome } from './torture-job.js';
 
 interface Options {
   protection: Mode;
+  shared?: boolean;
   jobs: number;
+  seeds?: number;
   minutes?: number;
   cuts?: number;
   seed?: number;
@@ -61,7 +63,7 @@ class Torture {
     // The jobs fill the cores, so collecting garbage on more threads only costs.
     const execArgv = [...process.execArgv, '--single-threaded-gc'];
     const job = fork(new URL('./torture-job.ts', import.meta.url), { execArgv });
-    const mode = this.options.protection;
+    const mode = this.options.shared ? 'shared' : this.options.protection;
     while (this.failure === undefined && this.progress() < 1) {
       const seed = this.firstSeed + this.seeds++;
       const { tally, failure } = await ask(job, { mode, seed });
@@ -74,7 +76,8 @@ class Torture {
 
   /** From 0 to 1, by whichever limit is nearer. */
   private progress(): number {
-    const { seed, cuts, minutes } = this.options;
+    const { seed, seeds, cuts, minutes } = this.options;
+    if (seeds !== undefined) return this.seeds / seeds;
     if (cuts === undefined && minutes === undefined)
       return seed === undefined ? this.milliseconds / 60_000 : this.seeds;
     return Math.max((this.tally[CUTS] ?? 0) / (cuts ?? Infinity), this.milliseconds / 60_000 / (minutes ?? Infinity));
@@ -122,6 +125,12 @@ const options = new Command('npm run torture --')
   .option('--minutes <n>', 'stop after this long', positiveNumber)
   .option('--cuts <n>', 'stop after this many power cuts', wholeNumber(1, 2 ** 40))
   .addOption(new Option('--protection <name>', 'what to test').choices(MODES).default('full-page-writes'))
+  .addOption(new Option('--shared', 'test three sharers of one store instead').conflicts('protection'))
+  .addOption(
+    new Option('--seeds <n>', 'stop after this many seeds')
+      .argParser(wholeNumber(1, 2 ** 40))
+      .conflicts(['minutes', 'cuts']),
+  )
   .option('--seed <n>', 'replay this seed; with a limit, start from it', wholeNumber(0, 2 ** 48))
   .option('--jobs <n>', 'processes to run', wholeNumber(1, 256), 1)
   .parse()
@@ -133,7 +142,7 @@ await withProgress('Cutting power', (report) =>
 );
 const { tally, seeds, firstSeed, milliseconds, failure } = torture;
 const time = `${(milliseconds / 1000).toFixed(1)} s on ${formatCount(options.jobs, 'process', 'processes')}`;
-print(`${options.protection}: ${formatCount(seeds, 'seed')} from ${firstSeed}, ${time}\n`);
+print(`${options.shared ? 'shared' : options.protection}: ${formatCount(seeds, 'seed')} from ${firstSeed}, ${time}\n`);
 printTally(tally);
 print(failure === undefined ? '\nPassed.' : `\nFailed: ${failure}`);
 process.exitCode = failure === undefined ? 0 : 1;

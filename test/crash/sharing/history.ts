@@ -59,9 +59,9 @@ class History implements World {
     this.keys = random.pick([10, 60, 300]);
     this.pageSize = random.pick([8192, 16384]);
     this.chances = {
-      stop: random.pick([0.003, 0.02, 0.08]),
-      kill: random.pick([0, 0.0005, 0.003]),
-      fail: random.pick([0, 0, 0.004, 0.02]),
+      stop: random.pick([0.002, 0.01, 0.04]),
+      kill: random.pick([0, 0.0003, 0.001]),
+      fail: random.pick([0, 0, 0.002, 0.008]),
     };
     this.device = new SimulatedDevice({
       seed,
@@ -121,8 +121,10 @@ class History implements World {
   private interrupt(slot: Slot, what: string): void {
     if (this.isCalm) return;
     const { random, chances } = this;
-    const weight = what === 'board' ? 0.1 : what.startsWith('half') ? 3 : 1;
-    const draw = random.fraction() / weight;
+    // Opens and waits take many steps, and would otherwise draw most of the stops.
+    const isRoutine =
+      what === 'board' || what.endsWith('pause') || what.endsWith('tryLock') || slot.sharer === undefined;
+    const draw = random.fraction() / (isRoutine ? 0.15 : what.startsWith('half') ? 3 : 1);
     if (draw < chances.kill / 4) this.cutPower();
     else if (draw < chances.kill) this.kill(slot);
     else if (draw < chances.kill + chances.stop) {
@@ -188,7 +190,7 @@ class History implements World {
       ...ENCODINGS,
       device: process,
       shared: !isOutsider,
-      busyTimeout: 8,
+      busyTimeout: 4,
       pageSize: this.pageSize,
       cacheSize: 256 * KIB,
       snapshotBudget,
