@@ -128,10 +128,15 @@ export class Checkpoints {
     if (this.oldest().lsn < lsn) this.checkpointNow();
   }
 
-  checkpointNow(): void {
-    const { board } = this.site;
-    const syncing = board.load(SYNCING);
-    if (syncing !== 0 && syncing === this.holder.files.openedDuring) this.holder.recover();
+  /** Whether another's sync may have taken the news of a failure before this sharer could hear it. Needs the turn. */
+  isInDoubt(): boolean {
+    const syncing = this.site.board.load(SYNCING);
+    return syncing !== 0 && syncing === this.holder.files.openedDuring;
+  }
+
+  /** In doubt, it takes a recovery, which ends all snapshots. So callers give that sync some time first. */
+  private checkpointNow(): void {
+    if (this.isInDoubt()) this.holder.recover();
     else this.syncInTurn(this.stripes);
   }
 
@@ -183,7 +188,8 @@ export class Checkpoints {
   }
 
   private isLogFull(): boolean {
-    return this.site.board.get(LOG_BYTES) - this.oldest().logBytes > this.allowance() && !this.isIdle();
+    const inUse = this.site.board.get(LOG_BYTES) - this.oldest().logBytes;
+    return inUse > this.allowance() && !this.isIdle() && (inUse > 2 * this.allowance() || !this.isInDoubt());
   }
 
   private isDue(): boolean {

@@ -12,6 +12,10 @@ import type { View } from '../reading/view.js';
 import { updateControl } from './control.js';
 import type { Turns } from './turns.js';
 
+/** Milliseconds that a checkpoint waits for the sync of another, whose sharer may be stopped. */
+const DOUBT_PATIENCE = 5000;
+const DOUBT_PAUSE = 10;
+
 /** Every turn ends with a sync, so there is never one to start in the background. */
 class TurnLog implements CommitLog {
   constructor(
@@ -94,6 +98,10 @@ export class SharedWriter implements Writer {
   async checkpoint(task: Task, report?: (done: number, total: number) => void): Promise<void> {
     const { turns, latch } = this;
     const { checkpoints } = turns;
+    const deadline = this.clock.now() + DOUBT_PATIENCE;
+    while ((await turns.takeLater(task, () => checkpoints.isInDoubt())) && this.clock.now() < deadline) {
+      await task.pause(DOUBT_PAUSE);
+    }
     const target = await turns.takeLater(task, () => {
       const { end } = this.log;
       latch.guard(() => checkpoints.beginAll());

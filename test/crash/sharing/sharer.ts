@@ -22,7 +22,7 @@ export const COUNTERS = 'counters';
 
 export class Sharer {
   private readonly snapshots: { view: Snapshot<string, string>; since: State; until: State }[] = [];
-  private walk: { rows: Iterator<[string, string]>; last: string } | undefined;
+  private walk: { rows: Iterator<[string, string]>; last: string; began?: State } | undefined;
   private counters: Tree<string, string> | undefined;
 
   constructor(
@@ -112,17 +112,21 @@ export class Sharer {
     this.expectSome(since, 'A count', (entries) => entries.size === size);
   }
 
-  /** Takes an iterator a few steps further. Each gives the next entry of some state that is not stale. */
+  /** Takes an iterator a few steps further. No row is stale, and no key that was there throughout is passed over. */
   iterate(): void {
-    for (let steps = this.world.random.between(1, 12); steps > 0; steps--) {
+    const { model, random } = this.world;
+    for (let steps = random.between(1, 12); steps > 0; steps--) {
       this.walk ??= { rows: this.store.entries(), last: '' };
-      const { rows, last } = this.walk;
-      const since = this.world.model.floor;
+      const since = model.floor;
+      // A step that fails is taken up by the next.
+      this.walk.began ??= since;
+      const { rows, last, began } = this.walk;
       const [key, value] = rows.next().value ?? [];
-      this.expectSome(since, `The row after ${last}`, (entries) => {
-        for (const other of entries.keys()) if (other > last && (key === undefined || other < key)) return false;
-        return key === undefined || (key > last && entries.get(key) === value);
-      });
+      if (key !== undefined) this.expectSome(since, `The row ${key}`, (all) => key > last && all.get(key) === value);
+      for (const other of began.entries.keys()) {
+        const isPassed = other > last && (key === undefined || other < key);
+        if (isPassed) this.expectSome(began, `The absence of ${other}`, (all) => !all.has(other));
+      }
       this.walk = key === undefined ? undefined : { rows, last: key };
     }
   }
