@@ -9,6 +9,7 @@ import { loadAndRead } from './workloads/load-and-read.js';
 import { measureLoopDelay } from './workloads/loop-delay.js';
 import { measureReads } from './workloads/reads.js';
 import { crash, measureRecovery } from './workloads/recovery.js';
+import { measureSharing, workAsSharer } from './workloads/sharing.js';
 import { measureUpdates } from './workloads/updates.js';
 import { measureWrites } from './workloads/writes.js';
 
@@ -41,6 +42,10 @@ async function perform(job: Job): Promise<Measurement[]> {
       return onFilledStore(measureReads);
     case 'writes':
       return onFilledStore(measureWrites);
+    case 'sharing':
+      return measureSharing(job, dataset);
+    case 'sharer':
+      return workAsSharer(job, dataset);
     case 'loop-delay':
       return measureLoopDelay(job, dataset);
     case 'crash-with-images':

@@ -1,7 +1,7 @@
 import type { KeyStyle } from './datasets/text.js';
 import type { DriverOptions, StoreName } from './drivers/driver.js';
 
-export const SUITE_NAMES = ['objects', 'blobs', 'orders', 'text'] as const;
+export const SUITE_NAMES = ['objects', 'blobs', 'orders', 'text', 'shared'] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
 export const READS = ['get', 'zipf', 'scan', 'range'] as const;
@@ -22,6 +22,9 @@ export const WORKLOADS = [
   'concurrent',
   'mixed',
   'grouped',
+  'transfers',
+  'shared-puts',
+  'shared-get',
   ...UNTORN_WORKLOADS,
 ] as const;
 export type Workload = (typeof WORKLOADS)[number];
@@ -34,6 +37,8 @@ export type Task =
   | 'fill-random'
   | 'reads'
   | 'writes'
+  | 'sharing'
+  | 'sharer'
   | 'loop-delay'
   | 'crash-with-images'
   | 'crash-without-images'
@@ -80,6 +85,8 @@ export interface Job extends Contestant, Pick<DriverOptions, 'folder' | 'cacheSi
   task: Task;
   /** Those of the task's workloads that were chosen. */
   workloads: readonly Workload[];
+  /** Which of the processes on one store this is. */
+  sharer?: number;
   settings: Settings;
 }
 

@@ -32,6 +32,7 @@ interface Suite {
 const BLOBS = 3000;
 const KEYS_PER_BLOB = 100;
 const KEYS_PER_ORDER = 5;
+const KEYS_PER_SHARED_ROW = 10;
 const AS_THEY_COME = `under hash keys of ${HASH_SIZE} characters, with default options`;
 const INSERT: Step = { task: 'insert', workloads: ['insert'] };
 
@@ -71,6 +72,17 @@ export const SUITES: Record<SuiteName, Suite> = {
       { task: 'reads', workloads: ['get', 'scan', 'range'] },
       { task: 'writes', workloads: ['concurrent', 'grouped', 'commit'] },
       { task: 'fill-random', workloads: ['fill-random'] },
+    ],
+  },
+  shared: {
+    size: ({ keys }) => Math.ceil(keys / KEYS_PER_SHARED_ROW),
+    dataset: (size) => new ObjectRows(size, PROFILE),
+    describe: () => `objects of nine fields ${AS_THEY_COME}, in a store that processes share`,
+    steps: [
+      { task: 'load-and-read', workloads: [] },
+      { task: 'sharing', workloads: ['shared-get'] },
+      { task: 'sharing', workloads: ['transfers'] },
+      { task: 'sharing', workloads: ['shared-puts'] },
     ],
   },
 };

@@ -11,10 +11,16 @@ interface Statement<Row> {
   run(...parameters: unknown[]): void;
 }
 
+interface Transaction<Argument> {
+  (argument: Argument): undefined;
+  /** Takes the writer's lock first, as one that reads and then writes must among other processes. */
+  immediate(argument: Argument): undefined;
+}
+
 interface Database {
   exec(sql: string): void;
   prepare<Row>(sql: string): Statement<Row>;
-  transaction<Argument>(callback: (argument: Argument) => undefined): (argument: Argument) => undefined;
+  transaction<Argument>(callback: (argument: Argument) => undefined): Transaction<Argument>;
   close(): void;
 }
 
@@ -35,10 +41,12 @@ interface Codec {
 const AS_IS: Codec = { encode: (value) => value, decode: (stored) => stored };
 const AS_JSON: Codec = { encode: (value) => JSON.stringify(value), decode: (stored) => JSON.parse(stored) };
 
-function openDatabase({ folder, format, cacheSize }: DriverOptions): Database {
+function openDatabase({ folder, format, cacheSize, shared }: DriverOptions): Database {
   mkdirSync(folder, { recursive: true });
   const db = new Sqlite(join(folder, 'rows.db'));
   if (format.values === 'text') db.exec(`PRAGMA locking_mode = EXCLUSIVE; PRAGMA mmap_size = ${2 ** 40}`);
+  // Its lock is not fair, so a process can wait for longer than the default allows.
+  if (shared) db.exec('PRAGMA busy_timeout = 600000');
   if (cacheSize) db.exec(`PRAGMA cache_size = -${Math.floor(cacheSize / 1024)}`);
   const type = format.values === 'binary' ? 'BLOB' : 'TEXT';
   // SQLite's manual advises WITHOUT ROWID only for rows that are small beside a page.
@@ -116,6 +124,7 @@ export function open(options: DriverOptions): Driver {
       for (const row of from.all(start, limit)) tally.add(row[0], decode(row[1]));
     },
     ...writer(db, codec, options.format.values === 'text'),
+    transact: db.transaction((work: () => undefined) => work()).immediate,
     close: () => void db.close(),
   };
 }

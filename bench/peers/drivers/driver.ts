@@ -10,6 +10,8 @@ export interface DriverOptions {
   format: Format;
   /** Bytes. Without it the store has its default. */
   cacheSize?: number | undefined;
+  /** Other processes have the store open too. */
+  shared?: boolean | undefined;
   /** The URL of untorn's entry point. */
   library?: string | undefined;
 }
@@ -39,5 +41,7 @@ export interface Driver {
   commitAlone(key: string, value: unknown): Completion;
   /** Commits one row for one of many writers. Sharing a sync among them is left to the store. */
   commitAmongOthers(key: string, value: unknown): Completion;
+  /** Makes one durable commit of the gets and the `commitAlone` calls inside. Absent from a store that cannot. */
+  transact?(work: () => undefined): void;
   close(): Completion;
 }

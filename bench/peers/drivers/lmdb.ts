@@ -52,6 +52,7 @@ export function open({ folder, format }: DriverOptions): Driver {
       db.putSync(key, value);
     },
     commitAmongOthers: (key, value) => db.put(key, value),
+    transact: (work) => db.transactionSync(work),
     close: () => db.close(),
   };
 }

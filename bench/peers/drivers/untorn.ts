@@ -38,11 +38,12 @@ export function drive(db: AnyRelease): Driver {
       db.putSync(key, value);
     },
     commitAmongOthers: (key, value) => db.put(key, value),
+    transact: (work) => db.transactionSync(work),
     close: () => db.close(),
   };
 }
 
 export async function open(options: DriverOptions): Promise<Driver> {
-  const openStore = await loadOpener(options);
+  const openStore = await loadOpener(options, options.shared ? { shared: true } : {});
   return drive(openStore());
 }

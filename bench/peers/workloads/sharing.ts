@@ -1,0 +1,123 @@
+// Several processes on one store. Each opens it, says that it is ready, and works when all are.
+import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
+import { scramble } from '../datasets/chance.js';
+import type { Dataset } from '../datasets/dataset.js';
+import type { Driver } from '../drivers/driver.js';
+import { withDriver } from '../drivers/open.js';
+import type { Job, Measurement } from '../job.js';
+import { measureReads } from './reads.js';
+import { measured, repeatFor, SUSTAINED, WARM_UP } from './timing.js';
+import { Overwrites, WRITERS } from './writes.js';
+
+const SHARERS = 4;
+const ROWS_PER_ACCOUNT = 10;
+const OPENING_BALANCE = 1000;
+
+function accountsOf({ size }: Dataset): string[] {
+  return Array.from({ length: Math.ceil(size / ROWS_PER_ACCOUNT) }, (_, number) => `account ${number}`);
+}
+
+function balanceOf(driver: Driver, account: string): number {
+  return (driver.get(account) as { balance: number }).balance;
+}
+
+async function transfer(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
+  const accounts = accountsOf(dataset);
+  const transact = driver.transact as NonNullable<Driver['transact']>;
+  let draws = sharer * 2 ** 24;
+  const add = (amount: number): void => {
+    const account = accounts[scramble(draws++) % accounts.length];
+    driver.commitAlone(account, { balance: balanceOf(driver, account) + amount });
+  };
+  const step = async (): Promise<number> => {
+    transact(() => {
+      add(-5);
+      add(5);
+    });
+    return 1;
+  };
+  const seconds = SUSTAINED.objects * job.settings.seconds;
+  await repeatFor(seconds * WARM_UP, step);
+  return measured(job, 'transfers', () => repeatFor(seconds, step));
+}
+
+async function putMany(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
+  const ownRanks = dataset.shuffledRanks(7).filter((rank) => rank % SHARERS === sharer);
+  const overwrites = new Overwrites(dataset, ownRanks);
+  const seconds = SUSTAINED.objects * job.settings.seconds;
+  await overwrites.run(WRITERS, seconds * WARM_UP, driver.commitAmongOthers);
+  const rate = await measured(job, 'shared-puts', () => overwrites.run(WRITERS, seconds, driver.commitAmongOthers));
+  overwrites.check(driver);
+  return rate;
+}
+
+/** The second sharer commits rows that lie between those which the first reads, for longer than that takes. */
+async function getBesideWriter(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
+  if (sharer === 0) return (await measureReads({ ...job, workloads: ['get'] }, dataset, driver))[0].value;
+  const ranks = dataset.shuffledRanks(8);
+  let commits = 0;
+  return repeatFor(1 + 2 * job.settings.seconds, async () => {
+    driver.commitAlone(dataset.key(ranks[commits % ranks.length], 1), dataset.value(commits++));
+    return 1;
+  });
+}
+
+const WORK = { transfers: transfer, 'shared-puts': putMany, 'shared-get': getBesideWriter };
+
+function workloadOf({ workloads }: Job): keyof typeof WORK {
+  return workloads[0] as keyof typeof WORK;
+}
+
+/** What one of the processes does. */
+export function workAsSharer(job: Job, dataset: Dataset): Promise<Measurement[]> {
+  const metric = workloadOf(job);
+  return withDriver({ ...job, shared: true }, dataset.format, async (driver) => {
+    process.send?.('ready');
+    await once(process, 'message');
+    return [{ metric, value: await WORK[metric](job, dataset, driver, job.sharer as number) }];
+  });
+}
+
+function nextMessage(child: ChildProcess): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    child.once('message', resolve).once('close', () => reject(new Error('A sharer ended early.')));
+  });
+}
+
+async function runSharers(job: Job, count: number): Promise<number[]> {
+  const children = Array.from({ length: count }, (_, sharer) =>
+    fork(process.argv[1], [JSON.stringify({ ...job, task: 'sharer', sharer })]),
+  );
+  const closed = Promise.all(children.map((child) => once(child, 'close')));
+  process.once('SIGTERM', () => children.map((child) => child.kill()));
+  try {
+    await Promise.all(children.map(nextMessage));
+    for (const child of children) child.send('go');
+    const results = (await Promise.all(children.map(nextMessage))) as Measurement[][];
+    return results.map(([{ value }]) => value);
+  } finally {
+    for (const child of children) child.kill();
+    await closed;
+  }
+}
+
+export async function measureSharing(job: Job, dataset: Dataset): Promise<Measurement[]> {
+  // LevelDB admits one process.
+  if (job.store === 'classic-level') return [];
+  const metric = workloadOf(job);
+  if (metric === 'shared-get') {
+    const [value, commits] = await runSharers(job, 2);
+    return [{ metric, value, detail: `beside ${Math.round(commits)} commits a second` }];
+  }
+  const keys = metric === 'transfers' ? accountsOf(dataset) : [];
+  const values = keys.map(() => ({ balance: OPENING_BALANCE }));
+  await withDriver(job, dataset.format, (driver) => driver.commitBatch({ keys, values, appends: false }));
+  const rates = await runSharers(job, SHARERS);
+  await withDriver(job, dataset.format, (driver) => {
+    const total = keys.reduce((sum, account) => sum + balanceOf(driver, account), 0);
+    if (total !== keys.length * OPENING_BALANCE) throw new Error(`The accounts add up to ${total}.`);
+  });
+  const value = rates.reduce((sum, rate) => sum + rate);
+  return [{ metric, value, detail: `the slowest process made ${Math.floor((100 * Math.min(...rates)) / value)}%` }];
+}
