@@ -1,5 +1,8 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
-import { hasCode } from '../base/error.js';
+import { hasCode, UntornError } from '../base/error.js';
+import { SHARED } from '../recovery/store-folder.js';
 import { open } from '../src/index.js';
 import type { OpenOptions, Stats, Store, Tree } from '../src/types.js';
 import { CommandFailure } from './failure.js';
@@ -10,14 +13,39 @@ import { notify } from './output.js';
 export type AnyStore = Store<unknown, unknown>;
 export type AnyTree = Tree<unknown, unknown>;
 
+const NOT_JOINABLE = ['UNTORN_LOCKED', 'UNTORN_SHARING_UNAVAILABLE', 'UNTORN_IO', 'UNTORN_DISK_FULL'] as const;
 /** A command that passes over the data once gains nothing from keeping it. */
 const READING_CACHE_SIZE = 16 * MIB;
 /** Compaction and recovery come back to pages that they have changed. */
 export const UPKEEP_CACHE_SIZE = 64 * MIB;
 
+/**
+ * Joins a store that has ever been shared, so that its programs can start and stop while the command runs. If that
+ * cannot be done, the store may have an owner, or be a copy that can only be read.
+ */
+export function openStore(directory: string, options: OpenOptions): AnyStore {
+  if (existsSync(join(directory, SHARED))) {
+    try {
+      return open(directory, { ...options, shared: true });
+    } catch (error) {
+      if (!NOT_JOINABLE.some((code) => hasCode(error, code))) throw error;
+    }
+  }
+  try {
+    return open(directory, options);
+  } catch (error) {
+    if (!hasCode(error, 'UNTORN_LOCKED')) throw error;
+    throw new UntornError(
+      'UNTORN_LOCKED',
+      `A program has the store at ${directory} open and does not share it. Stop that program, or have it open the ` +
+        'store with the option `shared: true`; this command then works while it runs.',
+    );
+  }
+}
+
 /** Opens a store that exists, and says so if that took a recovery. */
 export function openExisting(directory: string, options: OpenOptions = {}): AnyStore {
-  const store: AnyStore = open(directory, { ...options, createIfMissing: false });
+  const store = openStore(directory, { ...options, createIfMissing: false });
   const { recovery } = store.stats();
   if (recovery.ran) notify(describeRecovery(directory, recovery));
   return store;

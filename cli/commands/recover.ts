@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
-import { open } from '../../src/index.js';
 import { jsonOption, protectionOption, type StoreFlags } from '../options.js';
 import { escapeControls, print, printJson } from '../output.js';
-import { closeAfter, describeRecovery } from '../store-access.js';
+import { closeAfter, describeRecovery, openStore } from '../store-access.js';
 
 export function addRecoverCommand(program: Command): void {
   program
@@ -15,7 +14,7 @@ export function addRecoverCommand(program: Command): void {
 }
 
 async function runRecover(directory: string, { protection, json }: StoreFlags): Promise<void> {
-  const { recovery } = await closeAfter(open(directory, { protection, createIfMissing: false }), (store) =>
+  const { recovery } = await closeAfter(openStore(directory, { protection, createIfMissing: false }), (store) =>
     store.stats(),
   );
   if (json) printJson(recovery);

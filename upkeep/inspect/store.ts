@@ -7,7 +7,7 @@ import type { ControlState } from '../../engine/disk/control.js';
 import { layoutProblem, pageProblem } from '../../engine/page/check.js';
 import { PAGE_SIZES, type PageSize } from '../../engine/page/limits.js';
 import { NO_OWNER, Page, type PageNumber } from '../../engine/page/page.js';
-import { DATA, findStore, identifyData, LOCK, WAL } from '../../recovery/store-folder.js';
+import { DATA, findStore, identifyData, LOCK, SHARED, WAL } from '../../recovery/store-folder.js';
 import { goesPast } from '../../wal/log-reader.js';
 import {
   type LogFolder,
@@ -37,14 +37,27 @@ export interface StoreFiles {
 
 type Identity = Pick<StoreFiles, 'storeId' | 'pageSize'>;
 
+/** Sharers hold the lock as readers do. */
+function refuseSharers(volume: Volume, folder: string): void {
+  try {
+    volume.lock(join(folder, LOCK), 'exclusive').release();
+  } catch (error) {
+    if (!hasCode(error, 'UNTORN_LOCKED')) return;
+    const message = `The store at ${folder} is open, and its files must be at rest for this. Close it, or use a backup.`;
+    throw new UntornError('UNTORN_LOCKED', message);
+  }
+}
+
 /** Runs `use` under the readers' lock, so that no writer changes the files meanwhile. */
 export async function withStoreFiles<T>(
   volume: Volume,
   folder: string,
   use: (files: StoreFiles) => T | Promise<T>,
 ): Promise<T> {
+  const names = namesIn(volume, folder);
+  if (names.includes(SHARED)) refuseSharers(volume, folder);
   // Locking would make the file. A store that has none is open nowhere.
-  const lock = namesIn(volume, folder).includes(LOCK) ? volume.lock(join(folder, LOCK), 'shared') : undefined;
+  const lock = names.includes(LOCK) ? volume.lock(join(folder, LOCK), 'shared') : undefined;
   let data: DeviceFile | undefined;
   try {
     if (volume.list(join(folder, DATA)) === 'file') data = volume.open(join(folder, DATA), 'read');
