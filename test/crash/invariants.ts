@@ -11,6 +11,7 @@ import { messageOf } from '../../base/error.js';
 import { formatCount } from '../../cli/format.js';
 import { notify, print } from '../../cli/output.js';
 import { MUTATIONS, type Mutation } from './mutations.js';
+import { SHARING_MUTATIONS } from './sharing/mutations.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const TESTS = 'test/crash';
@@ -71,8 +72,8 @@ function isCaught(folder: string, mutation: Mutation): boolean {
   const [{ fullName, status }] = runTests(folder, [mutation.test]);
   for (const [file, bytes] of originals) writeFileSync(join(folder, file), bytes);
   const caught = status === 'failed';
-  print(`${String(mutation.invariant).padStart(2)}  ${mutation.broken}`);
-  print(`    ${caught ? 'caught' : 'MISSED'} by ${mutation.test[0]}: ${fullName}`);
+  print(`${String(mutation.invariant).padStart(3)}  ${mutation.broken}`);
+  print(`     ${caught ? 'caught' : 'MISSED'} by ${mutation.test[0]}: ${fullName}`);
   return caught;
 }
 
@@ -96,12 +97,13 @@ async function tryAll(folder: string, mutations: Mutation[]): Promise<boolean> {
   return caught === mutations.length;
 }
 
-const numbers = [...new Set(MUTATIONS.map(({ invariant }) => String(invariant)))];
+const all = [...MUTATIONS, ...SHARING_MUTATIONS];
+const numbers = [...new Set(all.map(({ invariant }) => String(invariant)))];
 const { args } = new Command('npm run invariants --')
   .description('Breaks each invariant in a copy of the source, and checks that a test fails.')
   .addArgument(new Argument('[invariants...]', 'only these').choices(numbers))
   .parse();
-const chosen = MUTATIONS.filter(({ invariant }) => args.length === 0 || args.includes(String(invariant)));
+const chosen = all.filter(({ invariant }) => args.length === 0 || args.includes(String(invariant)));
 
 const folder = mkdtempSync(join(tmpdir(), 'untorn-invariants-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true })).on('SIGINT', () => process.exit(130));

@@ -1,6 +1,7 @@
 /** Each invariant of docs/design.md, broken on purpose, with the test that must then fail. */
 export interface Mutation {
-  invariant: number;
+  /** A rule of sharing has an S before its number. */
+  invariant: number | string;
   broken: string;
   /** Each replaces text that occurs exactly once in its file. */
   edits: [file: string, from: string, to: string][];

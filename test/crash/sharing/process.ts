@@ -43,12 +43,19 @@ export function library(number: number): Open {
 
 export class Process implements Device {
   isDead = false;
+  /** Without it, the system is like Windows. */
+  replacesOpenFiles = true;
   onStep: Step = () => {};
   private readonly process: SimulatedProcess;
+  private readonly files = new Set<DeviceFile>();
   private isStopped = false;
 
   constructor(device: SimulatedDevice) {
     this.process = device.spawn();
+  }
+
+  get openFiles(): string[] {
+    return Array.from(this.files, ({ path }) => path);
   }
 
   kill(): void {
@@ -91,7 +98,12 @@ export class Process implements Device {
   }
 
   private stoppable(file: DeviceFile, isAtomic: boolean): DeviceFile {
-    const { path, read, write } = file;
+    const { path, read, write, close } = file;
+    this.files.add(file);
+    file.close = () => {
+      this.files.delete(file);
+      close.call(file);
+    };
     if (!isAtomic && path.endsWith('/data')) {
       file.read = (target, start, length, position) => {
         const half = length >> 1;
@@ -134,6 +146,6 @@ export class Process implements Device {
         close: () => mapping.close(),
       };
     };
-    return commons;
+    return Object.assign(commons, { replacesOpenFiles: this.replacesOpenFiles });
   }
 }

@@ -1,0 +1,348 @@
+/** The rules of sharing in docs/design.md, each at the very moment that it is for. */
+import { beforeEach, describe, expect, it } from 'vitest';
+import { KIB, MIB } from '../../../base/bytes.js';
+import { SimulatedDevice } from '../../../src/simulator.js';
+import type { OpenOptions } from '../../../src/types.js';
+import { ENCODINGS } from '../contents.js';
+import { library, Process } from './process.js';
+import type { TextStore } from './sharer.js';
+
+const FOLDER = '/store';
+const DATA = '/store/data';
+const KEYS = 40;
+const BUSY_TIMEOUT = 200;
+
+type Options = OpenOptions<'utf8', 'utf8'>;
+
+let device: SimulatedDevice;
+let spawned: number;
+
+beforeEach(() => {
+  device = new SimulatedDevice({ seed: 1 });
+  spawned = 0;
+});
+
+function spawn(): { process: Process; open(options?: Options): TextStore } {
+  const process = new Process(device);
+  const open = library(spawned++);
+  const usual = { ...ENCODINGS, device: process, shared: true, busyTimeout: BUSY_TIMEOUT };
+  return { process, open: (options) => open(FOLDER, { ...usual, ...options }) };
+}
+
+function sharer(options?: Options): { db: TextStore; process: Process } {
+  const { process, open } = spawn();
+  return { db: open(options), process };
+}
+
+/** Stops the process once, at its next such step, while `action` runs. */
+function stopAt(process: Process, step: string, path: string, action: () => void): void {
+  process.onStep = (what, where) => {
+    if (what !== step || !where.endsWith(path)) return;
+    process.onStep = () => {};
+    action();
+  };
+}
+
+/** Gives every key one value, over several pages. */
+function fill(db: TextStore, letter: string, size = 1000): void {
+  db.transactionSync(() => {
+    for (let i = 0; i < KEYS; i++) db.putSync(`k${i + 100}`, letter.repeat(size));
+  });
+}
+
+function lettersOf(reader: Pick<TextStore, 'values'>): string {
+  return Array.from(reader.values(), (value) => value[0]).join('');
+}
+
+function dieWhileWritingPages({ db, process }: ReturnType<typeof sharer>, letter: string): void {
+  stopAt(process, 'half of write', DATA, () => process.kill());
+  expect(() => fill(db, letter)).toThrow();
+}
+
+function afterPowerCut(): TextStore {
+  device.powerCut({ sectors: () => 'old' });
+  const db = spawn().open({ shared: false });
+  expect(db.verify().problems).toEqual([]);
+  return db;
+}
+
+const all = (letter: string): string => letter.repeat(KEYS);
+const failure = (code: string, words = /./) =>
+  expect.objectContaining({ code: `UNTORN_${code}`, message: expect.stringMatching(words) });
+
+describe('writers', () => {
+  it("need no turn of another's event loop", async () => {
+    const [a, b] = [sharer(), sharer()];
+    const written = [a.db.put('x', '1'), a.db.transaction(() => a.db.putSync('y', '2'))];
+    b.db.putSync('z', '3');
+    expect(lettersOf(b.db)).toBe('123');
+    await Promise.all(written);
+  });
+
+  it('fail at once through a second handle inside a transaction', () => {
+    const { open } = spawn();
+    const [first, second] = [open(), open()];
+    const started = device.clock.now();
+    expect(() => first.transactionSync(() => second.putSync('x', '1'))).toThrow(failure('BUSY', /wait for itself/));
+    expect(device.clock.now()).toBe(started);
+  });
+
+  it('leave the turn to the first in line, but not for long if that is silent', async () => {
+    const [holder, waiter, late] = [sharer(), sharer(), sharer()];
+    const waiting = holder.db.transactionSync(() => [waiter.db.checkpoint()]);
+    const started = device.clock.now();
+    late.db.putSync('x', '1');
+    expect(device.clock.now() - started).toBeGreaterThan(1);
+    expect(device.clock.now() - started).toBeLessThan(20);
+    await Promise.all(waiting);
+  });
+
+  it('give up after busyTimeout, having changed nothing', () => {
+    const [a, b] = [sharer(), sharer()];
+    a.db.transactionSync(() => expect(() => b.db.putSync('x', '1')).toThrow(failure('BUSY', /200 ms/)));
+    b.db.putSync('y', '2');
+    expect([...a.db.keys()]).toEqual(['y']);
+  });
+
+  it('read only after catching up', () => {
+    const sharers = [sharer().db, sharer().db];
+    for (const db of [...sharers, ...sharers]) db.transactionSync(() => db.putSync('x', `${db.get('x') ?? ''}+`));
+    expect(sharers[0].get('x')).toBe('++++');
+  });
+
+  it('go on in the segment that another has reached', () => {
+    const [a, b] = [sharer(), sharer()];
+    fill(a.db, 'a');
+    fill(b.db, 'b', 50_000);
+    fill(a.db, 'c');
+    expect(lettersOf(afterPowerCut())).toBe(all('c'));
+  });
+
+  it("protect pages by the first sharer's terms, and sync each commit", async () => {
+    fill(sharer().db, 'a');
+    const joiner = sharer({ protection: 'none', durability: 'relaxed' });
+    await joiner.db.checkpoint();
+    fill(joiner.db, 'b');
+    device.powerCut({ sectors: (path) => (path === DATA ? 'half' : 'old') });
+    expect(lettersOf(afterPowerCut())).toBe(all('b'));
+  });
+});
+
+describe('readers', () => {
+  it('drop the pages that another has changed', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    for (const letter of 'ab') {
+      fill(writer.db, letter);
+      expect(lettersOf(reader.db)).toBe(all(letter));
+    }
+  });
+
+  it('drop the pages that a recovery has changed', () => {
+    const [writer, reader, heir] = [sharer(), sharer(), sharer()];
+    fill(writer.db, 'a');
+    expect(lettersOf(reader.db)).toBe(all('a'));
+    stopAt(writer.process, 'after sync', '.wal', () => writer.process.kill());
+    expect(() => writer.db.putSync('k120', 'b')).toThrow();
+    heir.db.transactionSync(() => {});
+    expect(reader.db.get('k120')).toBe('b');
+  });
+
+  it('read again what was overwritten under them', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    reader.db.get('k100');
+    stopAt(reader.process, 'half of read', DATA, () => fill(writer.db, 'b'));
+    expect(reader.db.get('k139')).toBe('b'.repeat(1000));
+  });
+
+  it('miss no row whose value was overwritten under them', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a', 10_000);
+    const rows = reader.db.entries();
+    rows.next();
+    stopAt(reader.process, 'read', DATA, () => fill(writer.db, 'b', 10_000));
+    expect(rows.next().value).toEqual(['k101', 'b'.repeat(10_000)]);
+  });
+
+  it('take a turn when they keep losing', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    reader.db.get('k100');
+    let losses = 0;
+    reader.process.onStep = (what) => {
+      if (what === 'tryLock') reader.process.onStep = () => {};
+      if (what === 'read' && ++losses < 50) fill(writer.db, 'bc'[losses % 2]);
+    };
+    expect(reader.db.count()).toBe(KEYS);
+    expect(losses).toBeLessThan(10);
+  });
+
+  it('wait for a stopped writer only at the pages that it is writing', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    stopAt(writer.process, 'half of write', DATA, () => {
+      expect(reader.db.get('k100')?.[0]).toBe('a');
+      expect(() => reader.db.get('k139')).toThrow(failure('BUSY'));
+    });
+    writer.db.putSync('k139', 'b'.repeat(1000));
+    expect(reader.db.get('k139')?.[0]).toBe('b');
+  });
+
+  it('do not wait for a dead writer', () => {
+    const [writer, reader] = [sharer(), sharer({ readOnly: true })];
+    fill(writer.db, 'a');
+    dieWhileWritingPages(writer, 'b');
+    expect(lettersOf(reader.db)).toBe(all('b'));
+  });
+});
+
+describe('a snapshot', () => {
+  it('keeps its moment while another overwrites and reuses its pages', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    const snapshot = reader.db.snapshot();
+    writer.db.deleteRangeSync({});
+    fill(writer.db, 'b', 5000);
+    expect(lettersOf(snapshot)).toBe(all('a'));
+  });
+
+  it('expires past its budget, and at a recovery', () => {
+    const [writer, reader] = [sharer({ snapshotBudget: 16 * KIB }), sharer()];
+    fill(writer.db, 'a');
+    const overBudget = reader.db.snapshot();
+    fill(writer.db, 'b');
+    expect(() => overBudget.count()).toThrow(failure('SNAPSHOT_EXPIRED', /snapshotBudget/));
+    const recovered = reader.db.snapshot();
+    stopAt(writer.process, 'after sync', '.wal', () => writer.process.kill());
+    expect(() => fill(writer.db, 'c')).toThrow();
+    reader.db.transactionSync(() => {});
+    expect(() => recovered.count()).toThrow(failure('SNAPSHOT_EXPIRED', /recovered/));
+  });
+
+  it('of a dead sharer costs nothing after the next checkpoint', async () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    const kept = () => device.counters('/store/lock.shared/kept').bytesWritten;
+    reader.db.snapshot();
+    reader.process.kill();
+    await writer.db.checkpoint();
+    const before = kept();
+    fill(writer.db, 'b');
+    expect(kept()).toBe(before);
+  });
+});
+
+describe('a backup', () => {
+  async function backUpWhile(reader: TextStore, action: () => void): Promise<string> {
+    const actions = [action];
+    await reader.backup('/copy', { onProgress: () => actions.pop()?.() });
+    return lettersOf(library(0)('/copy', { ...ENCODINGS, device }));
+  }
+
+  it('keeps the log that it needs from the checkpoints of others', async () => {
+    const [writer, reader] = [sharer({ checkpoint: { maxWalSize: MIB } }), sharer()];
+    fill(writer.db, 'a', 50_000);
+    const letters = await backUpWhile(reader.db, () => {
+      for (const letter of 'bcd') fill(writer.db, letter, 50_000);
+    });
+    expect(letters).toBe(all('d'));
+  });
+
+  it('starts again after a recovery', async () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a', 50_000);
+    const letters = await backUpWhile(reader.db, () => {
+      dieWhileWritingPages(writer, 'b');
+      reader.db.transactionSync(() => {});
+    });
+    expect(letters).toBe(all('b'));
+  });
+});
+
+describe('the others', () => {
+  it('recover from a sharer that died in its turn', () => {
+    const [dying, heir] = [sharer(), sharer()];
+    fill(heir.db, 'a');
+    dieWhileWritingPages(dying, 'b');
+    heir.db.putSync('x', '1');
+    expect(lettersOf(heir.db)).toBe(`${all('b')}1`);
+    expect(lettersOf(afterPowerCut())).toBe(`${all('b')}1`);
+  });
+
+  it('recover from a sharer whose log failed to sync, and which stays open', () => {
+    const [failing, heir] = [sharer(), sharer()];
+    fill(heir.db, 'a');
+    stopAt(failing.process, 'sync', '.wal', () => device.failAfter(0, 'EIO'));
+    expect(() => fill(failing.db, 'b')).toThrow(failure('IO'));
+    expect(() => failing.db.get('x')).toThrow(failure('IO'));
+    fill(heir.db, 'c');
+    expect(lettersOf(afterPowerCut())).toBe(all('c'));
+  });
+
+  it('lose nothing by one that died between turns', () => {
+    const [dying, heir] = [sharer(), sharer()];
+    fill(dying.db, 'a');
+    const snapshot = heir.db.snapshot();
+    dying.process.kill();
+    fill(heir.db, 'b');
+    expect(lettersOf(snapshot)).toBe(all('a'));
+  });
+});
+
+describe('a checkpoint', () => {
+  it('that failed is made good by a sharer that joins later', async () => {
+    const [failing] = [sharer(), sharer()];
+    fill(failing.db, 'a', 5000);
+    device.onOperation = ({ kind, path }) => (kind === 'sync' && path === DATA ? 'EIO' : undefined);
+    await expect(failing.db.checkpoint()).rejects.toEqual(failure('IO'));
+    device.onOperation = undefined;
+    await sharer().db.checkpoint();
+    expect(lettersOf(afterPowerCut())).toBe(all('a'));
+  });
+
+  it('is not recorded once a later one has been', async () => {
+    const [slow, other] = [sharer({ checkpoint: { maxWalSize: MIB, stripes: 1 } }), sharer()];
+    fill(other.db, 'a', 10_000);
+    // This turn finds a checkpoint due, and starts its sync.
+    slow.db.transactionSync(() => {});
+    for (const letter of 'bcd') fill(other.db, letter, 30_000);
+    other.db.transactionSync(() => {});
+    await device.sleep(100);
+    expect(lettersOf(afterPowerCut())).toBe(all('d'));
+  });
+});
+
+describe('a program that does not share', () => {
+  it('is kept out until the last sharer has left', async () => {
+    const [first, second] = [sharer(), sharer()];
+    const outsider = spawn();
+    for (const { db } of [first, second]) {
+      fill(db, 'a');
+      for (const readOnly of [false, true]) {
+        expect(() => outsider.open({ shared: false, readOnly })).toThrow(failure('LOCKED'));
+      }
+      await db.close();
+    }
+    expect(lettersOf(outsider.open({ shared: false, readOnly: true }))).toBe(all('a'));
+  });
+
+  it('is noticed if it slips in while the first sharer converts the lock', () => {
+    const [first, outsider] = [spawn(), spawn()];
+    let locks = 0;
+    first.process.onStep = (what) => {
+      if (what !== 'lock' || ++locks !== 3) return;
+      using db = outsider.open({ shared: false });
+      fill(db, 'a');
+    };
+    expect(() => first.open()).toThrow(failure('LOCKED'));
+    expect(lettersOf(first.open())).toBe(all('a'));
+  });
+});
+
+it('where open files cannot be replaced, no segment stays open between turns', () => {
+  const { process, open } = spawn();
+  process.replacesOpenFiles = false;
+  fill(open(), 'a');
+  expect(process.openFiles).toContain(DATA);
+  expect(process.openFiles.filter((path) => path.endsWith('.wal'))).toEqual([]);
+});
