@@ -18,7 +18,7 @@ const PAUSES_BETWEEN_PROBES = 16;
 /** One sharer's open store. */
 export class SharedEngine extends Engine {
   readonly view: View;
-  private readonly backlog = new Backlog();
+  readonly backlog = new Backlog();
   private isAwaitingTurn = false;
   private readonly holds = new Set<LogHold>();
 
@@ -50,7 +50,7 @@ export class SharedEngine extends Engine {
   }
 
   /** Runs a read again that has thrown, if that was only because a writer got ahead of it. */
-  private again<T>(failure: unknown, work: () => T): T {
+  again<T>(failure: unknown, work: () => T): T {
     const { view } = this;
     let error = failure;
     for (let losses = 1; error === OVERTAKEN && !view.hasTurn; losses++) {
@@ -78,10 +78,10 @@ export class SharedEngine extends Engine {
     return super.runTask(control, work);
   }
 
-  /** Runs `write` in this sharer's next turn, which comes before its next read and keeps the order of its writes. */
-  writeSoon<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+  /** Runs `write` in this sharer's next turn, which keeps the order of its writes and comes before it reads those keys. */
+  writeSoon<T>(keys: readonly string[], bytes: number, write: () => Promise<T>): Promise<T> {
     if (this.backlog.isFull) this.writeBacklog();
-    const promise = this.backlog.add(bytes, write);
+    const promise = this.backlog.add(keys, bytes, write);
     if (!this.isAwaitingTurn) void this.awaitTurn();
     return promise;
   }

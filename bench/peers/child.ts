@@ -38,6 +38,8 @@ async function perform(job: Job): Promise<Measurement[]> {
     case 'fill-ordered':
     case 'fill-random':
       return fill(job, dataset, job.task);
+    case 'fill-unmeasured':
+      return fill(job, dataset, 'fill-ordered').then(() => []);
     case 'reads':
       return onFilledStore(measureReads);
     case 'writes':

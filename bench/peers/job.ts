@@ -35,6 +35,7 @@ export type Task =
   | 'insert'
   | 'fill-ordered'
   | 'fill-random'
+  | 'fill-unmeasured'
   | 'reads'
   | 'writes'
   | 'sharing'
@@ -85,8 +86,6 @@ export interface Job extends Contestant, Pick<DriverOptions, 'folder' | 'cacheSi
   task: Task;
   /** Those of the task's workloads that were chosen. */
   workloads: readonly Workload[];
-  /** Which of the processes on one store this is. */
-  sharer?: number;
   settings: Settings;
 }
 

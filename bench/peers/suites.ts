@@ -79,7 +79,7 @@ export const SUITES: Record<SuiteName, Suite> = {
     dataset: (size) => new ObjectRows(size, PROFILE),
     describe: () => `objects of nine fields ${AS_THEY_COME}, in a store that processes share`,
     steps: [
-      { task: 'load-and-read', workloads: [] },
+      { task: 'fill-unmeasured', workloads: [] },
       { task: 'sharing', workloads: ['shared-get'] },
       { task: 'sharing', workloads: ['transfers'] },
       { task: 'sharing', workloads: ['shared-puts'] },

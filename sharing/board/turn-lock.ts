@@ -10,14 +10,17 @@ import { type Seats, TICKET } from './seats.js';
 import type { Site } from './terms.js';
 
 /** For this many milliseconds a sharer that comes straight back need not line up, which spares a handover. */
-const SLICE = 2;
+const SLICE = 16;
 /** When the lock has not changed hands for this long, everyone tries it: the first in line may be stopped or dead. */
 const PATIENCE = 3;
-const PAUSE_WHEN_FIRST = 0.05;
-const PAUSE_IN_LINE = 0.4;
-/** A wait that has lasted this long is not worth the processor time of short pauses. */
-const LONG_WAIT = 20;
-const LONG_PAUSE = 1;
+/** Each look costs processor time that the holder may need, so a pause is this share of the wait so far, within bounds. */
+const PAUSE_SHARE = 1 / 8;
+const SHORTEST_PAUSE = 0.05;
+const LONGEST_PAUSE_WHEN_FIRST = 0.25;
+const LONGEST_PAUSE = 2;
+/** A turn that has lasted this long is not about to end. */
+const LONG_TURN = 20;
+const SHORTEST_TIMER = 1;
 const NOBODY = -1;
 
 export class TurnLock {
@@ -49,8 +52,9 @@ export class TurnLock {
       for (task.check(); !this.attempt(); task.check()) {
         const pause = this.nextPause(started);
         // No timer is shorter than a millisecond, which is longer than most turns.
-        if (pause === PAUSE_WHEN_FIRST) this.site.commons.pause(pause);
-        await task.pause(pause === PAUSE_WHEN_FIRST ? 0 : LONG_PAUSE);
+        const isNext = this.isFirst && pause < SHORTEST_TIMER;
+        if (isNext) this.site.commons.pause(pause);
+        await task.pause(isNext ? 0 : SHORTEST_TIMER);
       }
     } finally {
       this.leaveLine();
@@ -116,8 +120,9 @@ export class TurnLock {
       this.leaveLine();
       throw error;
     }
-    if (this.site.volume.clock.now() - this.movedAt >= LONG_WAIT) return LONG_PAUSE;
-    return this.isFirst ? PAUSE_WHEN_FIRST : PAUSE_IN_LINE;
+    const now = this.site.volume.clock.now();
+    const longest = this.isFirst && now - this.movedAt < LONG_TURN ? LONGEST_PAUSE_WHEN_FIRST : LONGEST_PAUSE;
+    return Math.max(SHORTEST_PAUSE, Math.min(longest, (now - started) * PAUSE_SHARE));
   }
 
   private firstInLine(): number {

@@ -14,6 +14,7 @@ interface Waiting<T> {
 /** Writes whose callers wait for no more than a promise. They gather here, to share one turn and one sync. */
 export class Backlog {
   private waiting: Waiting<unknown>[] = [];
+  private readonly keys = new Set<string>();
   private bytes = 0;
 
   get isEmpty(): boolean {
@@ -21,10 +22,16 @@ export class Backlog {
   }
 
   get isFull(): boolean {
-    return this.waiting.length >= MOST_WRITES || this.bytes >= MOST_BYTES;
+    return Math.max(this.waiting.length, this.keys.size) >= MOST_WRITES || this.bytes >= MOST_BYTES;
   }
 
-  add<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+  touches(key: string): boolean {
+    return this.keys.has(key);
+  }
+
+  /** `keys` name what the write changes. */
+  add<T>(keys: readonly string[], bytes: number, write: () => Promise<T>): Promise<T> {
+    for (const key of keys) this.keys.add(key);
     this.bytes += bytes;
     return new Promise((resolve, reject) => {
       const waiting: Waiting<T> = { write, resolve, reject };
@@ -44,6 +51,7 @@ export class Backlog {
   private takeAll(): Waiting<unknown>[] {
     const { waiting } = this;
     this.waiting = [];
+    this.keys.clear();
     this.bytes = 0;
     return waiting;
   }

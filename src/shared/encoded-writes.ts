@@ -21,7 +21,7 @@ export class EncodedWrites {
   constructor(
     private readonly commits: SharedCommits,
     private readonly coding: TreeCoding<unknown, unknown>,
-    identity: TreeIdentity,
+    private readonly identity: TreeIdentity,
   ) {
     this.bytes = new TreeHandle(commits, { ...identity, raw: true });
   }
@@ -32,14 +32,16 @@ export class EncodedWrites {
         options === undefined ? undefined : { expiresAt: parsePutOptions(options, this.commits.systemDate) };
       const keyBytes = this.encodeKey(key);
       const valueBytes = this.encodeValue(value);
-      return this.enqueue(valueBytes.length, () => this.bytes.put(keyBytes, valueBytes, expiry));
+      return this.enqueue([this.nameOf(keyBytes)], valueBytes.length, () =>
+        this.bytes.put(keyBytes, valueBytes, expiry),
+      );
     });
   }
 
   delete(key: unknown): Promise<boolean> {
     return this.unlessRefused(() => {
       const keyBytes = this.encodeKey(key);
-      return this.enqueue(0, () => this.bytes.delete(keyBytes));
+      return this.enqueue([this.nameOf(keyBytes)], 0, () => this.bytes.delete(keyBytes));
     });
   }
 
@@ -49,14 +51,27 @@ export class EncodedWrites {
       const read = readBatch(operations, this.commits.systemDate);
       const encoded = read.map(({ type, key, value, deadline }): BatchOperation<Buffer, Buffer> => {
         const keyBytes = this.encodeKey(key);
-        size += keyBytes.length;
         if (type === 'delete') return { type, key: keyBytes };
         const valueBytes = this.encodeValue(value);
         size += valueBytes.length;
         return { type, key: keyBytes, value: valueBytes, expiresAt: deadline };
       });
-      return this.enqueue(size, () => this.bytes.batch(encoded));
+      return this.enqueue(
+        encoded.map(({ key }) => this.nameOf(key)),
+        size,
+        () => this.bytes.batch(encoded),
+      );
     });
+  }
+
+  /** A read of any other key need not wait for them. */
+  writeIfWaiting(key: unknown): void {
+    const { engine } = this.commits;
+    if (!engine.backlog.isEmpty && engine.backlog.touches(this.nameOf(this.encodeKey(key)))) engine.writeBacklog();
+  }
+
+  private nameOf(key: Buffer): string {
+    return `${this.identity.name}/${key.toString('latin1')}`;
   }
 
   private unlessRefused<T>(start: () => Promise<T>): Promise<T> {
@@ -68,10 +83,10 @@ export class EncodedWrites {
     }
   }
 
-  private enqueue<T>(size: number, write: () => Promise<T>): Promise<T> {
+  private enqueue<T>(keys: string[], size: number, write: () => Promise<T>): Promise<T> {
     // Encoding may have run the caller's code, and that may have closed the store.
     this.commits.check();
-    return this.commits.engine.writeSoon(size, write);
+    return this.commits.engine.writeSoon(keys, size, write);
   }
 
   private encodeKey(key: unknown): Buffer {

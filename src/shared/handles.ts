@@ -25,7 +25,14 @@ function sharing<Base extends Handle>(Owned: Base) {
     }
 
     override get(key: unknown): unknown {
-      return this.commits.read(() => super.get(key));
+      // Spelled out, since a closure for each get would show in a profile.
+      this.writes.writeIfWaiting(key);
+      try {
+        this.commits.engine.view.catchUp();
+        return super.get(key);
+      } catch (error) {
+        return this.getAgain(error, key);
+      }
     }
 
     override has(key: unknown): boolean {
@@ -66,6 +73,10 @@ function sharing<Base extends Handle>(Owned: Base) {
 
     override batch(operations: readonly BatchOperation<unknown, unknown>[]): Promise<void> {
       return this.commits.engine.hasTurn ? super.batch(operations) : this.writes.batch(operations);
+    }
+
+    private getAgain(error: unknown, key: unknown): unknown {
+      return this.commits.engine.again(error, () => super.get(key));
     }
 
     protected override handleOf(identity: TreeIdentity): Tree<Untyped, Untyped> {

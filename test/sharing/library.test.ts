@@ -153,6 +153,13 @@ describe("a sharer's writes that are not awaited yet", () => {
     await Promise.all(written);
   });
 
+  it('do not hold up a get of another key', async () => {
+    const [a, b] = [share(), share()];
+    const written = a.tree('t').put('x', 1);
+    expect([a.get('x'), b.tree('t').has('x')]).toEqual([undefined, false]);
+    await written;
+  });
+
   it('are written by a close, and one that is refused takes no other along', async () => {
     const store = share();
     const written = Promise.allSettled([store.put('x', 1), store.put('y', undefined), store.put('z', 3)]);

@@ -3,7 +3,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { scramble } from '../datasets/chance.js';
 import type { Dataset } from '../datasets/dataset.js';
-import type { Driver } from '../drivers/driver.js';
+import type { Completion, Driver } from '../drivers/driver.js';
 import { withDriver } from '../drivers/open.js';
 import type { Job, Measurement } from '../job.js';
 import { measureReads } from './reads.js';
@@ -14,6 +14,13 @@ const SHARERS = 4;
 const ROWS_PER_ACCOUNT = 10;
 const OPENING_BALANCE = 1000;
 
+interface Part {
+  /** Which of the processes this is. */
+  sharer: number;
+  /** When all were told to begin, by the wall clock. */
+  start: number;
+}
+
 function accountsOf({ size }: Dataset): string[] {
   return Array.from({ length: Math.ceil(size / ROWS_PER_ACCOUNT) }, (_, number) => `account ${number}`);
 }
@@ -22,38 +29,51 @@ function balanceOf(driver: Driver, account: string): number {
   return (driver.get(account) as { balance: number }).balance;
 }
 
-async function transfer(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
+/**
+ * Commits a second that end within one span of the wall clock, the same for all processes. By a clock of its own, one
+ * that was starved would go on alone after the others had ended, and the rates would add up to too much.
+ */
+async function rateTogether(job: Job, { start }: Part, writers: number, commit: () => Completion): Promise<number> {
+  const span = 1000 * SUSTAINED.objects * job.settings.seconds;
+  // Each process gets only its share of the turns to warm up in.
+  const from = start + SHARERS * WARM_UP * span;
+  let commits = 0;
+  const write = async (): Promise<void> => {
+    for (let now = 0; now < from + span; ) {
+      await commit();
+      now = Date.now();
+      if (now >= from && now < from + span) commits++;
+    }
+  };
+  await measured(job, workloadOf(job), () => Promise.all(Array.from({ length: writers }, write)));
+  return (1000 * commits) / span;
+}
+
+function transfer(job: Job, dataset: Dataset, driver: Driver, part: Part): Promise<number> {
   const accounts = accountsOf(dataset);
   const transact = driver.transact as NonNullable<Driver['transact']>;
-  let draws = sharer * 2 ** 24;
+  let draws = part.sharer * 2 ** 24;
   const add = (amount: number): void => {
     const account = accounts[scramble(draws++) % accounts.length];
     driver.commitAlone(account, { balance: balanceOf(driver, account) + amount });
   };
-  const step = async (): Promise<number> => {
-    transact(() => {
-      add(-5);
-      add(5);
-    });
-    return 1;
+  const move = (): undefined => {
+    add(-5);
+    add(5);
   };
-  const seconds = SUSTAINED.objects * job.settings.seconds;
-  await repeatFor(seconds * WARM_UP, step);
-  return measured(job, 'transfers', () => repeatFor(seconds, step));
+  return rateTogether(job, part, 1, () => void transact(move));
 }
 
-async function putMany(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
-  const ownRanks = dataset.shuffledRanks(7).filter((rank) => rank % SHARERS === sharer);
+async function putMany(job: Job, dataset: Dataset, driver: Driver, part: Part): Promise<number> {
+  const ownRanks = dataset.shuffledRanks(7).filter((rank) => rank % SHARERS === part.sharer);
   const overwrites = new Overwrites(dataset, ownRanks);
-  const seconds = SUSTAINED.objects * job.settings.seconds;
-  await overwrites.run(WRITERS, seconds * WARM_UP, driver.commitAmongOthers);
-  const rate = await measured(job, 'shared-puts', () => overwrites.run(WRITERS, seconds, driver.commitAmongOthers));
+  const rate = await rateTogether(job, part, WRITERS, () => overwrites.next(driver.commitAmongOthers));
   overwrites.check(driver);
   return rate;
 }
 
 /** The second sharer commits rows that lie between those which the first reads, for longer than that takes. */
-async function getBesideWriter(job: Job, dataset: Dataset, driver: Driver, sharer: number): Promise<number> {
+async function getBesideWriter(job: Job, dataset: Dataset, driver: Driver, { sharer }: Part): Promise<number> {
   if (sharer === 0) return (await measureReads({ ...job, workloads: ['get'] }, dataset, driver))[0].value;
   const ranks = dataset.shuffledRanks(8);
   let commits = 0;
@@ -74,8 +94,8 @@ export function workAsSharer(job: Job, dataset: Dataset): Promise<Measurement[]>
   const metric = workloadOf(job);
   return withDriver({ ...job, shared: true }, dataset.format, async (driver) => {
     process.send?.('ready');
-    await once(process, 'message');
-    return [{ metric, value: await WORK[metric](job, dataset, driver, job.sharer as number) }];
+    const [part] = await once(process, 'message');
+    return [{ metric, value: await WORK[metric](job, dataset, driver, part) }];
   });
 }
 
@@ -86,14 +106,15 @@ function nextMessage(child: ChildProcess): Promise<unknown> {
 }
 
 async function runSharers(job: Job, count: number): Promise<number[]> {
-  const children = Array.from({ length: count }, (_, sharer) =>
-    fork(process.argv[1], [JSON.stringify({ ...job, task: 'sharer', sharer })]),
+  const children = Array.from({ length: count }, () =>
+    fork(process.argv[1], [JSON.stringify({ ...job, task: 'sharer' })]),
   );
   const closed = Promise.all(children.map((child) => once(child, 'close')));
   process.once('SIGTERM', () => children.map((child) => child.kill()));
   try {
     await Promise.all(children.map(nextMessage));
-    for (const child of children) child.send('go');
+    const start = Date.now();
+    for (const [sharer, child] of children.entries()) child.send({ sharer, start });
     const results = (await Promise.all(children.map(nextMessage))) as Measurement[][];
     return results.map(([{ value }]) => value);
   } finally {

@@ -18,7 +18,18 @@ export function throughFsExt(): Locker {
   // It is written against V8 itself, and aborts the process in a second thread or in another runtime.
   if (!isMainThread || process.versions.bun || process.versions.deno) throw new Error("it needs Node's main thread");
   const { flockSync } = loadModule('fs-ext') as { flockSync(fd: number, operation: number): void };
-  return fromFlockCall(flockSync);
+  return {
+    tryLock(fd, exclusive) {
+      try {
+        flockSync(fd, (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB);
+        return true;
+      } catch (error) {
+        if (['EAGAIN', 'EWOULDBLOCK'].includes(systemCode(error))) return false;
+        throw error;
+      }
+    },
+    unlock: (fd) => flockSync(fd, LOCK_UN),
+  };
 }
 
 export function throughKoffi(): Locker {
@@ -29,23 +40,18 @@ function throughLibc(): Locker {
   const koffi = loadKoffi();
   // The program's own symbols include its C library's, whether that is glibc, musl or libSystem.
   const flock = koffi.load(null).func('int flock(int fd, int operation)');
-  return fromFlockCall((fd, operation) => {
-    if (flock(fd, operation) !== 0) throw systemError('flock', koffi.errno());
-  });
-}
-
-function fromFlockCall(flock: (fd: number, operation: number) => void): Locker {
+  const { EAGAIN } = koffi.os.errno;
   return {
     tryLock(fd, exclusive) {
-      try {
-        flock(fd, (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB);
-        return true;
-      } catch (error) {
-        if (['EAGAIN', 'EWOULDBLOCK'].includes(systemCode(error))) return false;
-        throw error;
-      }
+      if (flock(fd, (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB) === 0) return true;
+      // A sharer hears this thousands of times a second, and an error costs more than a commit.
+      const errno = koffi.errno();
+      if (errno === EAGAIN) return false;
+      throw systemError('flock', errno);
     },
-    unlock: (fd) => flock(fd, LOCK_UN),
+    unlock(fd) {
+      if (flock(fd, LOCK_UN) !== 0) throw systemError('flock', koffi.errno());
+    },
   };
 }
 
