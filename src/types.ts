@@ -67,7 +67,7 @@ export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
   snapshotBudget?: number | undefined;
   /** Compresses page images in the log. Default `false`. */
   imageCompression?: boolean | undefined;
-  /** Shares the lock with other readers and changes no byte. Default `false`. */
+  /** Refuses writes. Without `shared` it admits other readers and changes no byte. Default `false`. */
   readOnly?: boolean | undefined;
   /** Default `true`. */
   createIfMissing?: boolean | undefined;

@@ -32,6 +32,7 @@ const windows: SetUp = {
       await run(inWine('wine', 'winecfg', '-v', 'win10'));
       await trial(mixed(withAddon, without));
       await trial(mixed(without, withAddon));
+      await run(node('storm.mjs', '12'));
     } finally {
       await run(inWine('wineserver', '--kill')).catch(() => 'It had ended by itself.');
     }

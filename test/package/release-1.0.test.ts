@@ -94,6 +94,27 @@ describe(`beside release 1.0.0, built from commit ${RELEASE}`, () => {
     expect(runTypeScript(code)).toEqual(then);
   });
 
+  test('is kept out by sharers, and has the store again once they have all closed', (context) => {
+    skipIfShallow(context);
+    const result = run(`${ROWS}
+      import * as old from '${VERSIONS['1.0.0']}';
+      import { open } from 'untorn';
+      const sharers = [open('store', { shared: true }), open('store', { shared: true })];
+      for (const [turn, db] of sharers.entries()) {
+        write(db, 200 * turn, 200 * (turn + 1));
+        assert.throws(() => old.open('store'), { code: 'UNTORN_LOCKED' });
+        assert.throws(() => old.open('store', { readOnly: true }), { code: 'UNTORN_NEEDS_RECOVERY' });
+        await db.close();
+      }
+      for (const readOnly of [true, false]) {
+        const db = old.open('store', { readOnly });
+        check(db, 400);
+        assert.throws(() => open('store', { shared: true }), { code: 'UNTORN_LOCKED' });
+        await db.close();
+      }`);
+    expect(result).toEqual({ status: 0, stdout: '', stderr: '' });
+  });
+
   test('each keeps the other out, whether the lock is taken through an addon or not', (context) => {
     skipIfShallow(context);
     context.skip(process.platform === 'win32', 'there the release reports a lock without an addon as UNTORN_IO');

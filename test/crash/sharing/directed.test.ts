@@ -307,6 +307,10 @@ describe('a checkpoint', () => {
     slow.db.transactionSync(() => {});
     for (const letter of 'bcd') fill(other.db, letter, 30_000);
     other.db.transactionSync(() => {});
+    let syncs = 0;
+    slow.process.onStep = (what, path) => {
+      if (what === 'after sync' && path.endsWith('/control') && ++syncs === 2) device.powerCut();
+    };
     await device.sleep(100);
     expect(lettersOf(afterPowerCut())).toBe(all('d'));
   });

@@ -210,12 +210,13 @@ class History implements World {
     }
   }
 
-  private close(slot: Slot): void {
+  private close(slot: Slot, inBackground = false): void {
     const { sharer } = slot;
     slot.sharer = undefined;
     slot.hasFailed = false;
     this.excuse('UNTORN_CLOSED');
-    sharer?.store[Symbol.dispose]();
+    if (sharer !== undefined && inBackground) this.track(sharer.store.close(), sharer);
+    else sharer?.store[Symbol.dispose]();
   }
 
   private act(slot: Slot, sharer: Sharer): void {
@@ -236,7 +237,7 @@ class History implements World {
     else if (draw < 95) this.track(store.checkpoint(), sharer);
     else if (draw < 97) this.finishing('compactions', store.compact(), sharer);
     else if (draw < 98) this.backUp(sharer);
-    else this.close(slot);
+    else this.close(slot, draw < 99);
   }
 
   private finishing(what: string, task: Promise<unknown>, sharer: Sharer): void {
