@@ -4,8 +4,9 @@
  */
 import { join } from 'node:path';
 import { MIB } from '../base/bytes.js';
+import { UntornError } from '../base/error.js';
 import type { DeviceFile } from '../device/device.js';
-import { readInto } from '../device/files.js';
+import { namesIn, readInto } from '../device/files.js';
 import type { Cache } from '../engine/cache/cache.js';
 import type { CacheFrame } from '../engine/cache/frame.js';
 import { type ControlState, closedState } from '../engine/disk/control.js';
@@ -23,7 +24,7 @@ import type { LogHold } from '../engine/writer.js';
 import { doLater } from '../recovery/disk-work.js';
 import { Redo } from '../recovery/redo.js';
 import { ReplayCache } from '../recovery/replay-cache.js';
-import { DATA } from '../recovery/store-folder.js';
+import { DATA, isVacant } from '../recovery/store-folder.js';
 import type { Lsn } from '../wal/frame.js';
 import { CopyFolder } from './copy-folder.js';
 
@@ -45,11 +46,18 @@ export function backup(engine: Engine, target: string, task: Task): Promise<void
         // The recovery after a sharer's death starts a new log, and the copy starts again with it.
         if (!hold?.isLost()) throw error;
         task.check();
+        checkRemoved(engine, target);
       } finally {
         hold?.release();
       }
     }
   });
+}
+
+function checkRemoved({ volume }: Engine, target: string): void {
+  if (isVacant(namesIn(volume, target))) return;
+  const message = `The backup had to start again, and its first copy in ${target} could not be removed. Remove it.`;
+  throw new UntornError('UNTORN_IO', message);
 }
 
 async function copyStore(

@@ -257,6 +257,17 @@ describe('a backup', () => {
     });
     expect(letters).toBe(all('b'));
   });
+
+  it('says so if it cannot remove its first copy to start again', async () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a', 50_000);
+    device.onOperation = ({ kind, path }) => (kind === 'remove' && path === '/copy/data' ? 'EIO' : undefined);
+    const letters = backUpWhile(reader.db, () => {
+      dieWhileWritingPages(writer, 'b');
+      reader.db.transactionSync(() => {});
+    });
+    await expect(letters).rejects.toEqual(failure('IO', /could not be removed/));
+  });
 });
 
 describe('the others', () => {
