@@ -1,9 +1,5 @@
 // `npm run bench:loop`: the longest time for which each call of upkeep holds the event loop.
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { numberBetween, someOf } from './arguments.js';
 import { type Build, buildHere, libraryOption, OWN_BUILD } from './builds.js';
@@ -11,6 +7,7 @@ import type { Job } from './event-loop/child.js';
 import type { Hold } from './event-loop/hold.js';
 import { SCENARIO_NAMES, SCENARIOS, type ScenarioName } from './event-loop/scenarios.js';
 import { describeHardware } from './hardware.js';
+import { interruption, playInChild } from './play.js';
 import { median } from './statistics.js';
 import { formatNumber, formatTable } from './table.js';
 
@@ -46,26 +43,11 @@ async function play(
   options: Options,
   signal: AbortSignal,
 ): Promise<Hold> {
-  signal.throwIfAborted();
-  const scratch = mkdtempSync(join(resolve(options.folder), 'untorn-loop-'));
-  const job: Job = { scenario, library, scratch, rows: options.rows };
-  const child = fork(new URL('./event-loop/child.ts', import.meta.url), [JSON.stringify(job)]);
-  const stop = (): void => void child.kill();
-  signal.addEventListener('abort', stop);
-  try {
-    let hold: Hold | undefined;
-    child.on('message', (sent: Hold) => {
-      hold = sent;
-    });
-    await once(child, 'close');
-    signal.throwIfAborted();
-    if (!hold) throw new Error(`${name} failed at ${scenario}.`);
-    console.error(`  ${scenario.padEnd(16)}${name.padEnd(15)}${formatNumber(hold.longest, 1).padStart(9)} ms`);
-    return hold;
-  } finally {
-    signal.removeEventListener('abort', stop);
-    rmSync(scratch, { recursive: true, force: true });
-  }
+  const job: Omit<Job, 'scratch'> = { scenario, library, rows: options.rows };
+  const hold = await playInChild<Hold>(new URL('./event-loop/child.ts', import.meta.url), job, options.folder, signal);
+  if (!hold) throw new Error(`${name} failed at ${scenario}.`);
+  console.error(`  ${scenario.padEnd(16)}${name.padEnd(15)}${formatNumber(hold.longest, 1).padStart(9)} ms`);
+  return hold;
 }
 
 function cellsOf(holds: Hold[]): string[] {
@@ -76,18 +58,14 @@ function cellsOf(holds: Hold[]): string[] {
 }
 
 async function benchmark(options: Options): Promise<string> {
-  // An interrupted run ends its child first and then removes its store.
-  const interruption = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => interruption.abort(new Error('Interrupted.')));
-
+  const signal = interruption();
   if (options.build) buildHere();
   const builds = [OWN_BUILD, ...options.library];
   const rows: string[][] = [];
   for (const scenario of options.scenarios) {
     const holds = builds.map((): Hold[] => []);
     for (let round = 0; round < options.rounds; round++) {
-      for (const [at, build] of builds.entries())
-        holds[at].push(await play(scenario, build, options, interruption.signal));
+      for (const [at, build] of builds.entries()) holds[at].push(await play(scenario, build, options, signal));
     }
     rows.push([SCENARIOS[scenario].label, ...holds.flatMap(cellsOf)]);
   }
