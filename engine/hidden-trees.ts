@@ -24,8 +24,10 @@ export function isHidden({ encodings }: { encodings: number }): boolean {
   return encodings === DEADLINES_BY_KEY || encodings === DEADLINES_BY_TIME;
 }
 
+const key = new Scratch(KEY_SIZE);
+
+/** The bytes last until the next call. */
 export function hiddenKey(served: number, kind: number): Scratch {
-  const key = new Scratch(KEY_SIZE);
   key.copyFrom(PAST_NAMES);
   key.view.setUint32(SERVED, served);
   key.view.setUint16(KIND, kind);

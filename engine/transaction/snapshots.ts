@@ -9,6 +9,9 @@ import { Page, type PageNumber, type PageSource } from '../page/page.js';
 /** What a view, or a kept page besides its bytes, is charged against the budget. */
 const BOOKKEEPING_BYTES = 128;
 
+/** Copies are reused, since short snapshots in quick succession would spend most of their time on allocating them. */
+const SPARE_PAGES = 128;
+
 /** One version of a page, kept once for all the views from its LSN up to `lastReader`. */
 interface KeptPage {
   page: Page;
@@ -96,6 +99,7 @@ export class Snapshots implements SnapshotKeeper {
   /** Oldest first. */
   readonly views: FrozenView[] = [];
   private readonly kept: KeptPages = new Map();
+  private readonly spare: Page[] = [];
 
   constructor(
     private readonly cache: Cache,
@@ -123,6 +127,7 @@ export class Snapshots implements SnapshotKeeper {
 
   closeAll(): void {
     while (this.views.length > 0) this.drop(this.views[0]);
+    this.spare.length = 0;
   }
 
   /** Call before a page changes. The views that see this version are those taken since its last change. */
@@ -132,7 +137,8 @@ export class Snapshots implements SnapshotKeeper {
     let kept = versions.at(-1);
     // It is there already if its change was rolled back.
     if (kept?.page.lsn !== frame.lsn) {
-      kept = { page: new Page(Buffer.from(frame.bytes)), lastReader };
+      kept = { page: this.spare.pop() ?? new Page(Buffer.allocUnsafeSlow(frame.size)), lastReader };
+      kept.page.bytes.set(frame.bytes);
       versions.push(kept);
       this.kept.set(frame.holds, versions);
       this.bytes += frame.size + BOOKKEEPING_BYTES;
@@ -174,5 +180,6 @@ export class Snapshots implements SnapshotKeeper {
     versions.splice(versions.indexOf(kept), 1);
     if (versions.length === 0) this.kept.delete(number);
     this.bytes -= size + BOOKKEEPING_BYTES;
+    if (this.spare.length < SPARE_PAGES) this.spare.push(kept.page);
   }
 }

@@ -33,8 +33,14 @@ export const PAST_NAMES = Scratch.from(Uint8Array.of(0xff));
 /** A name, or any tree's key in the catalog. */
 export type TreeName = string | Scratch;
 
+const nameBytes = new Scratch(64);
+
+/** The bytes last until the next call. */
 export function nameKey(name: TreeName): Scratch {
-  return typeof name === 'string' ? Scratch.from(Buffer.from(name)) : name;
+  if (typeof name !== 'string') return name;
+  nameBytes.reserve(3 * name.length);
+  nameBytes.length = nameBytes.bytes.write(name);
+  return nameBytes;
 }
 
 export function catalogEntry(tree: TreeRoot): Scratch {

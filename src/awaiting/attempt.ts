@@ -90,9 +90,11 @@ export class Attempt implements WallClock {
     return this.size > 0;
   }
 
-  /** No more calls are taken. */
+  /** No more calls are taken. The snapshot goes now if it can, as every page that changes is copied for it. */
   end(): void {
     this.isOver = true;
+    for (const { draft } of this.parts.values()) if (draft.reads.needsSnapshot) return;
+    this.releaseView();
   }
 
   /** Asks all that was read again, of the store as it is now. */

@@ -96,6 +96,8 @@ export class Scan implements Read {
 /** Reads one tree of a snapshot, and remembers how to ask each question again. */
 export class Reads {
   private readonly reads: Read[] = [];
+  /** Whether some answer was too long to keep. */
+  needsSnapshot = false;
 
   constructor(private readonly snapshot: StoredTree) {}
 
@@ -121,6 +123,7 @@ export class Reads {
   scan(span: Span, reverse: boolean, withValues: boolean): Scan {
     const scan = new Scan(this.snapshot, span, reverse, withValues);
     this.reads.push(scan);
+    this.needsSnapshot = true;
     return scan;
   }
 
@@ -142,6 +145,7 @@ export class Reads {
   }
 
   private keepQuestion(key: KeyText): void {
+    this.needsSnapshot = true;
     this.reads.push({ subject: key, isStillSo: (now) => isSame(valueIn(this.snapshot, key), valueIn(now, key)) });
   }
 }

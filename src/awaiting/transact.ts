@@ -98,6 +98,8 @@ export async function transactAwaiting<K, V, T>(
         } finally {
           attempt.end();
         }
+        // Others that are ending now let go of their snapshots first.
+        await undefined;
         signal?.throwIfAborted();
         conflict = await commit(attempt, place);
       } finally {

@@ -9,7 +9,7 @@ import type { Codec, KeyCodec } from './codec.js';
 import { type Encodings, KEY_CODECS, VALUE_CODECS } from './encodings.js';
 
 /** Up to this length a loop is faster than a call into Node. */
-const SHORT_COPY = 64;
+const SHORT_COPY = 128;
 
 /** A decoder also fails, on sound bytes, when the stack or the memory runs out or it lacks something that it names. */
 function blamesBytes(error: unknown): boolean {
