@@ -133,6 +133,11 @@ export class Commits implements Gate {
     return this.relaxed ? DONE : log.whenDurable();
   }
 
+  /** Work that will soon commit has begun. The log judges by that moment whether the program is waiting on its syncs. */
+  expectCommit(): void {
+    if (!this.relaxed) this.engine.writeSide?.log.syncSoon();
+  }
+
   /** For a caller that has changed nothing, but has read what others may still be waiting for. */
   whenAcknowledged(): Promise<void> {
     return this.relaxed ? DONE : (this.engine.writeSide?.log.whenDurable() ?? DONE);

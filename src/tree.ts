@@ -6,7 +6,7 @@ import type { Commits } from './commits.js';
 import { parsePutOptions } from './expiry/deadline.js';
 import { signalIn } from './options.js';
 import { readBatch } from './trees/batch.js';
-import { spanOf } from './trees/key-text.js';
+import { bytesOf, spanOf } from './trees/key-text.js';
 import type { ParsedRange } from './trees/range.js';
 import { StoredTree, type TreeIdentity } from './trees/stored-tree.js';
 import { keyScratch, TreeReader, valueScratch } from './trees/tree-reader.js';
@@ -89,7 +89,7 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
   ): Promise<Awaited<T>> {
     const { commits, stored, coding } = this;
     commits.refuseInTransaction('transactionAsync()');
-    return transactAwaiting({ commits, tree: stored, coding }, callback, options);
+    return transactAwaiting(commits, stored, coding, callback, options);
   }
 
   watch(range?: Range<K>, options?: WatchOptions): AsyncIterableIterator<Changes<K>> {
@@ -100,7 +100,7 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
     if (parsed.reverse || parsed.limit !== Infinity) {
       throw invalidArgument('watch takes no reverse and no limit, as it covers its whole range. Leave them out.');
     }
-    const readKey = (key: string): K => coding.readKeyText(key);
+    const readKey = (key: string): K => coding.readCopy('key', bytesOf(key));
     return watch(commits.watchers, { tree: identity.name, span: spanOf(parsed), readKey, signal });
   }
 

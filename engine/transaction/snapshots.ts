@@ -80,6 +80,10 @@ export class FrozenView implements FrozenSource {
     return this.keptPage(number) ?? this.cache.peek(number);
   }
 
+  expectLeaf(number: PageNumber): void {
+    this.cache.expectLeaf(number);
+  }
+
   readAhead(numbers: PageNumber[]): void {
     this.cache.readAhead(numbers);
   }

@@ -17,17 +17,14 @@ const BYTES_PER_WRITE = 128;
 export type Conflict = string;
 export const SNAPSHOT_LOST: Conflict = '';
 
-export interface Part {
-  draft: Draft;
-  live: WrittenTree;
-}
-
 /** One run of a transaction's callback: a snapshot, and a draft of each tree that the callback uses. */
 export class Attempt implements WallClock {
   readonly view: FrozenSource;
   private readonly moment: number;
-  private readonly parts = new Map<string, Part>();
+  private readonly drafts = new Map<string, Draft>();
   private size = 0;
+  /** How many writes were taken. */
+  writes = 0;
   private isOver = false;
   private hasView = true;
   /** Whether a read found the snapshot expired, whatever the callback made of that. */
@@ -62,14 +59,14 @@ export class Attempt implements WallClock {
     return error;
   }
 
-  part(identity: TreeIdentity): Part {
-    let part = this.parts.get(identity.name);
-    if (part === undefined) {
+  draftOf(identity: TreeIdentity): Draft {
+    let draft = this.drafts.get(identity.name);
+    if (draft === undefined) {
       const live = identity === this.home.identity ? this.home : new WrittenTree(this.commits, identity);
-      part = { draft: new Draft(new StoredTree(this.view, identity, this), this.moment), live };
-      this.parts.set(identity.name, part);
+      draft = new Draft(new StoredTree(this.view, identity, this), this.moment, live);
+      this.drafts.set(identity.name, draft);
     }
-    return part;
+    return draft;
   }
 
   /** Call before writes of so many bytes are taken. As in the commit, each counts as a record and as part of a page. */
@@ -84,16 +81,13 @@ export class Attempt implements WallClock {
       );
     }
     this.size = size;
-  }
-
-  get hasWrites(): boolean {
-    return this.size > 0;
+    this.writes += writes;
   }
 
   /** No more calls are taken. The snapshot goes now if it can, as every page that changes is copied for it. */
   end(): void {
     this.isOver = true;
-    for (const { draft } of this.parts.values()) if (draft.reads.needsSnapshot) return;
+    for (const { reads } of this.drafts.values()) if (reads.needsSnapshot) return;
     this.releaseView();
   }
 
@@ -101,8 +95,9 @@ export class Attempt implements WallClock {
   findConflict(): Conflict | undefined {
     if (this.lostView) return SNAPSHOT_LOST;
     try {
-      for (const [name, { draft, live }] of this.parts) {
-        const stale = live === this.home || hasItsEncodings(live) ? draft.reads.firstStale(live) : '';
+      for (const { reads, live } of this.drafts.values()) {
+        const { name } = live.identity;
+        const stale = live === this.home || hasItsEncodings(live) ? reads.findStale(live) : '';
         if (stale !== undefined) return `${name.length} ${name}${stale}`;
       }
       return undefined;
@@ -115,7 +110,7 @@ export class Attempt implements WallClock {
   apply(transaction: Transaction): void {
     // First, so that no page is kept for it.
     this.releaseView();
-    for (const { draft, live } of this.parts.values()) draft.writes.applyTo(live, transaction);
+    for (const { writes, live } of this.drafts.values()) writes.applyTo(live, transaction);
   }
 
   releaseView(): void {

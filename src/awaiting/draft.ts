@@ -1,6 +1,7 @@
-import type { StoredValue } from '../encodings/tree-coding.js';
+import type { ValueText } from '../encodings/tree-coding.js';
 import { after, type KeyText, type Span } from '../trees/key-text.js';
 import type { StoredTree } from '../trees/stored-tree.js';
+import type { WrittenTree } from '../trees/written-tree.js';
 import { Reads, type Row, type Scan } from './reads.js';
 import { beyond, type Write, Writes } from './writes.js';
 
@@ -14,11 +15,13 @@ export class Draft {
   constructor(
     snapshot: StoredTree,
     private readonly date: number,
+    /** The same tree as it is now. */
+    readonly live: WrittenTree,
   ) {
     this.reads = new Reads(snapshot);
   }
 
-  value(key: KeyText): StoredValue | undefined {
+  value(key: KeyText): ValueText | undefined {
     const write = this.writes.of(key);
     return write === undefined ? this.reads.value(key) : this.unexpired(write);
   }
@@ -31,7 +34,7 @@ export class Draft {
   expiresAt(key: KeyText): number | undefined {
     const write = this.writes.of(key);
     if (write === undefined) return this.reads.expiresAt(key);
-    return this.unexpired(write) && write.deadline;
+    return this.unexpired(write) === undefined ? undefined : write.deadline;
   }
 
   count(span: Span): number {
@@ -55,7 +58,7 @@ export class Draft {
     return { count: limit, span: reached };
   }
 
-  private unexpired({ value, deadline }: Write): StoredValue | undefined {
+  private unexpired({ value, deadline }: Write): ValueText | undefined {
     return deadline !== undefined && deadline <= this.date ? undefined : value;
   }
 }

@@ -1,11 +1,11 @@
 import { invalidArgument } from '../../base/error.js';
 import { wrongArgument } from '../arguments.js';
 import { agreedEncodings, encodingsTag } from '../encodings/encodings.js';
-import { copyOf, type StoredValue, type TreeCoding } from '../encodings/tree-coding.js';
+import type { TreeCoding, ValueText } from '../encodings/tree-coding.js';
 import { parsePutOptions } from '../expiry/deadline.js';
 import { parseTreeOptions } from '../options.js';
 import { readBatch } from '../trees/batch.js';
-import { type KeyText, type Span, spanOf, textOf } from '../trees/key-text.js';
+import { bytesOf, type KeyText, type Span, spanOf, textOf } from '../trees/key-text.js';
 import { parseRange } from '../trees/range.js';
 import { ITERATOR_PROTOTYPE, type Yields } from '../trees/range-iterator.js';
 import { codingOf, identifyTree, keyScratch, valueScratch } from '../trees/tree-reader.js';
@@ -21,10 +21,10 @@ import type {
 } from '../types.js';
 import type { Attempt } from './attempt.js';
 import { type Draft, Walk } from './draft.js';
-import { DELETE, type Write } from './writes.js';
+import { DELETE, Write } from './writes.js';
 
 function sizeOf(key: KeyText, { value }: Write): number {
-  return key.length + (value?.bytes.length ?? 0);
+  return key.length + (value?.length ?? 0);
 }
 
 /** The `tx` that a callback gets: it turns the caller's keys and values into a draft's, and back. */
@@ -46,7 +46,7 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
   get(key: K): V | undefined {
     const text = this.encodeKey(key);
     const value = this.read(() => this.draft.value(text));
-    return value && this.coding.readStored(value);
+    return value === undefined ? undefined : this.decode('value', value);
   }
 
   getMany(keys: readonly K[]): (V | undefined)[] {
@@ -88,7 +88,7 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
   put(key: K, value: V, options?: PutOptions): void {
     const text = this.encodeKey(key);
     const deadline = options === undefined ? undefined : parsePutOptions(options, this.attempt.commits.systemDate);
-    this.write(text, { value: this.encodeValue(value), deadline });
+    this.write(text, new Write(this.encodeValue(value), deadline));
   }
 
   delete(key: K): boolean {
@@ -112,7 +112,7 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
     attempt.check();
     const writes = readBatch(operations, attempt.commits.systemDate).map(({ type, key, value, deadline }) => ({
       key: this.encodeKey(key),
-      write: type === 'put' ? { value: this.encodeValue(value), deadline } : DELETE,
+      write: type === 'put' ? new Write(this.encodeValue(value), deadline) : DELETE,
     }));
     attempt.check();
     attempt.makeRoom(
@@ -124,10 +124,10 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
 
   tree(name: string, options?: unknown): TransactionTree<Untyped, Untyped> {
     const { attempt } = this;
-    const { draft, live } = this.read(() => attempt.part(identifyTree(attempt.view, name, options)));
+    const draft = this.read(() => attempt.draftOf(identifyTree(attempt.view, name, options)));
     // A tree that does not exist yet has the encodings with which this transaction first asked for it.
-    agreedEncodings(encodingsTag(live.identity.encodings), parseTreeOptions(options), name);
-    return new TransactionHandle(attempt, draft, codingOf(live));
+    agreedEncodings(encodingsTag(draft.live.identity.encodings), parseTreeOptions(options), name);
+    return new TransactionHandle(attempt, draft, codingOf(draft.live));
   }
 
   /** Keeps `console.log(tx)` from printing the engine. */
@@ -157,10 +157,17 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
     return textOf(bytes);
   }
 
-  private encodeValue(value: V): StoredValue {
+  private encodeValue(value: V): ValueText {
     const bytes = this.coding.writeValue(value, valueScratch.borrow());
     valueScratch.giveBack(bytes);
-    return { bytes: copyOf(bytes.bytes, 0, bytes.length), page: 0 };
+    return textOf(bytes);
+  }
+
+  private decode<Part extends 'key' | 'value'>(part: Part, text: string): Part extends 'key' ? K : V {
+    const bytes = bytesOf(text, valueScratch.borrow());
+    const decoded = this.coding.readCopy(part, bytes);
+    valueScratch.giveBack(bytes);
+    return decoded;
   }
 
   private reach(range: Range<K> | undefined): { count: number; span: Span } {
@@ -170,9 +177,8 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
   }
 
   private iterate<T>(range: Range<K> | undefined, yields: Yields): IterableIterator<T> {
-    const { coding } = this;
     this.attempt.check();
-    const parsed = parseRange(range, coding);
+    const parsed = parseRange(range, this.coding);
     const walk = new Walk(this.draft, spanOf(parsed), parsed.reverse, yields !== 'keys');
     let left = parsed.limit;
     // A row that could not be decoded is not passed over: the next call tries it again.
@@ -180,8 +186,8 @@ export class TransactionHandle<K, V> implements AsyncTransaction<K, V> {
     const next = (): IteratorResult<unknown> => {
       if (left > 0) row ??= this.read(() => walk.next());
       if (left === 0 || row === undefined) return end();
-      const key = yields === 'values' ? undefined : coding.readKeyText(row.key);
-      const value = yields === 'keys' ? undefined : coding.readStored(row.value as StoredValue);
+      const key = yields === 'values' ? undefined : this.decode('key', row.key);
+      const value = yields === 'keys' ? undefined : this.decode('value', row.value as ValueText);
       row = undefined;
       left--;
       return { done: false, value: yields === 'entries' ? [key, value] : (key ?? value) };

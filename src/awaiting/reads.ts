@@ -3,7 +3,7 @@ import { search } from '../../engine/page/node.js';
 import type { Page } from '../../engine/page/page.js';
 import type { Cursor } from '../../engine/tree/cursor.js';
 import { descend } from '../../engine/tree/descent.js';
-import { type StoredValue, storedValue } from '../encodings/tree-coding.js';
+import { type ValueText, valueText } from '../encodings/tree-coding.js';
 import { after, bytesOf, covers, type KeyText, rangeOf, type Span, textOf } from '../trees/key-text.js';
 import type { StoredTree } from '../trees/stored-tree.js';
 import { keyScratch } from '../trees/tree-reader.js';
@@ -11,10 +11,27 @@ import { keyScratch } from '../trees/tree-reader.js';
 /** A longer value is not kept for the comparison, but read from the snapshot again. */
 const LONGEST_KEPT = 4 * KIB;
 
+/** Reads form a chain of instances. Arrays and literals would end up in V8's old generation; see `pairOf`. */
 interface Read {
   /** The key, or the first of the range. */
-  subject: KeyText;
+  readonly subject: KeyText;
+  readonly previous: Read | undefined;
   isStillSo(now: StoredTree): boolean;
+}
+
+type Question<T> = (tree: StoredTree, subject: KeyText) => T;
+
+class Answer<T> implements Read {
+  constructor(
+    readonly previous: Read | undefined,
+    readonly subject: KeyText,
+    private readonly question: Question<T>,
+    private readonly answer: T,
+  ) {}
+
+  isStillSo(now: StoredTree): boolean {
+    return this.question(now, this.subject) === this.answer;
+  }
 }
 
 /** The bytes last until the next call. */
@@ -24,27 +41,19 @@ function lent(key: KeyText): Scratch {
   return bytes;
 }
 
-function valueIn(tree: StoredTree, key: KeyText): StoredValue | undefined {
+function valueIn(tree: StoredTree, key: KeyText): ValueText | undefined {
   const bytes = lent(key);
   const root = tree.rootFor(bytes);
   if (root === undefined) return undefined;
   const leaf = descend(tree.source, root, bytes, 0);
   const slot = search(leaf, bytes);
-  return slot < 0 ? undefined : storedValue(tree.source, leaf, slot);
-}
-
-function valueAtCursor({ source }: StoredTree, { leaf, slot }: Cursor): StoredValue {
-  return storedValue(source, leaf as Page, slot);
-}
-
-function isSame(a: StoredValue | undefined, b: StoredValue | undefined): boolean {
-  return a === undefined || b === undefined ? a === b : a.bytes.equals(b.bytes);
+  return slot < 0 ? undefined : valueText(tree.source, leaf, slot);
 }
 
 export interface Row {
   key: KeyText;
   /** Absent where only keys are asked for. */
-  value: StoredValue | undefined;
+  value: ValueText | undefined;
 }
 
 /** A walk over a range. Only as much of it counts as read as the caller says that it has used. */
@@ -54,20 +63,22 @@ export class Scan implements Read {
   private used: Span | undefined = undefined;
 
   constructor(
-    private readonly snapshot: StoredTree,
+    readonly previous: Read | undefined,
+    private readonly tree: StoredTree,
     private readonly span: Span,
     private readonly reverse: boolean,
     private readonly withValues: boolean,
   ) {
     this.subject = span.start;
-    this.cursor = snapshot.cursor(rangeOf(span), reverse);
+    this.cursor = tree.cursor(rangeOf(span), reverse);
   }
 
   next(): Row | undefined {
-    const { snapshot, cursor } = this;
-    if (!snapshot.advance(cursor)) return undefined;
+    const { tree, cursor } = this;
+    if (!tree.advance(cursor)) return undefined;
     try {
-      return { key: textOf(cursor.key), value: this.withValues ? valueAtCursor(snapshot, cursor) : undefined };
+      const value = this.withValues ? valueText(tree.source, cursor.leaf as Page, cursor.slot) : undefined;
+      return { key: textOf(cursor.key), value };
     } catch (error) {
       cursor.repeat();
       throw error;
@@ -83,28 +94,31 @@ export class Scan implements Read {
 
   isStillSo(now: StoredTree): boolean {
     if (this.used === undefined) return true;
-    const before = new Scan(this.snapshot, this.used, false, this.withValues);
-    const since = new Scan(now, this.used, false, this.withValues);
+    const before = new Scan(undefined, this.tree, this.used, false, this.withValues);
+    const since = new Scan(undefined, now, this.used, false, this.withValues);
     for (;;) {
       const [a, b] = [before.next(), since.next()];
       if (a === undefined || b === undefined) return a === b;
-      if (a.key !== b.key || !isSame(a.value, b.value)) return false;
+      if (a.key !== b.key || a.value !== b.value) return false;
     }
   }
 }
 
 /** Reads one tree of a snapshot, and remembers how to ask each question again. */
 export class Reads {
-  private readonly reads: Read[] = [];
+  private last: Read | undefined = undefined;
   /** Whether some answer was too long to keep. */
   needsSnapshot = false;
 
   constructor(private readonly snapshot: StoredTree) {}
 
-  value(key: KeyText): StoredValue | undefined {
+  value(key: KeyText): ValueText | undefined {
     const value = valueIn(this.snapshot, key);
-    if (value === undefined || value.bytes.length <= LONGEST_KEPT) this.keepValue(key, value);
-    else this.keepQuestion(key);
+    if (value === undefined || value.length <= LONGEST_KEPT) this.last = new Answer(this.last, key, valueIn, value);
+    else {
+      this.needsSnapshot = true;
+      this.last = new Answer(this.last, key, (now) => valueIn(now, key) === valueIn(this.snapshot, key), true);
+    }
     return value;
   }
 
@@ -121,31 +135,22 @@ export class Reads {
   }
 
   scan(span: Span, reverse: boolean, withValues: boolean): Scan {
-    const scan = new Scan(this.snapshot, span, reverse, withValues);
-    this.reads.push(scan);
+    const scan = new Scan(this.last, this.snapshot, span, reverse, withValues);
+    this.last = scan;
     this.needsSnapshot = true;
     return scan;
   }
 
-  /** The subject of the first read that would now give something else. */
-  firstStale(now: StoredTree): KeyText | undefined {
-    return this.reads.find((read) => !read.isStillSo(now))?.subject;
+  /** The subject of a read that would now give something else. */
+  findStale(now: StoredTree): KeyText | undefined {
+    let read = this.last;
+    while (read?.isStillSo(now)) read = read.previous;
+    return read?.subject;
   }
 
-  private ask<T>(subject: KeyText, question: (tree: StoredTree) => T): T {
-    const answer = question(this.snapshot);
-    this.reads.push({ subject, isStillSo: (now) => question(now) === answer });
+  private ask<T>(subject: KeyText, question: Question<T>): T {
+    const answer = question(this.snapshot, subject);
+    this.last = new Answer(this.last, subject, question, answer);
     return answer;
-  }
-
-  // Each in a function of its own, since a closure holds on to all that any closure of its function does.
-
-  private keepValue(key: KeyText, value: StoredValue | undefined): void {
-    this.reads.push({ subject: key, isStillSo: (now) => isSame(value, valueIn(now, key)) });
-  }
-
-  private keepQuestion(key: KeyText): void {
-    this.needsSnapshot = true;
-    this.reads.push({ subject: key, isStillSo: (now) => isSame(valueIn(this.snapshot, key), valueIn(now, key)) });
   }
 }

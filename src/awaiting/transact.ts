@@ -19,12 +19,6 @@ import type { Place } from './retry-lines.js';
 const FIELDS = ['retries', 'signal'];
 const DEFAULT_RETRIES = 100;
 
-export interface Home<K, V> {
-  commits: Commits;
-  tree: WrittenTree;
-  coding: TreeCoding<K, V>;
-}
-
 /** Settles as the work does, or with the signal's reason as soon as that aborts. */
 function unlessAborted<T>(work: T, signal: AbortSignal | undefined): T | Promise<T> {
   if (signal === undefined) return work;
@@ -50,25 +44,27 @@ function conflictError(runs: number, conflict: Conflict): UntornError {
 /** Resolves when all that it read and wrote is durable. The next in line need not wait for that. */
 function commit(attempt: Attempt, place: Place | undefined): Promise<Conflict | undefined> {
   const { commits } = attempt;
-  if (!attempt.hasWrites) {
-    commits.check();
+  commits.check();
+  if (attempt.writes === 0) {
     const conflict = commits.engine.read(() => attempt.findConflict());
     place?.leave();
     return commits.whenAcknowledged().then(() => conflict);
   }
-  return commits.later(() =>
-    commits.transact(() => {
-      const conflict = attempt.findConflict();
-      if (conflict === undefined) attempt.apply(commits.writer());
-      else attempt.releaseView();
-      place?.leave();
-      return conflict;
-    }),
-  );
+  const settle = (): Conflict | undefined => {
+    const conflict = attempt.findConflict();
+    if (conflict === undefined) attempt.apply(commits.writer());
+    else attempt.releaseView();
+    place?.leave();
+    return conflict;
+  };
+  // One write is whole by itself, and a savepoint would copy its page.
+  return commits.later(attempt.writes === 1 ? settle : () => commits.transact(settle));
 }
 
 export async function transactAwaiting<K, V, T>(
-  { commits, tree, coding }: Home<K, V>,
+  commits: Commits,
+  tree: WrittenTree,
+  coding: TreeCoding<K, V>,
   callback: (tx: AsyncTransaction<K, V>) => T,
   options: unknown,
 ): Promise<Awaited<T>> {
@@ -86,12 +82,13 @@ export async function transactAwaiting<K, V, T>(
     for (let runs = 1; ; runs++) {
       signal?.throwIfAborted();
       commits.check();
+      commits.expectCommit();
       const attempt = new Attempt(commits, tree);
       let result: Awaited<T> | undefined;
       let conflict: Conflict | undefined;
       try {
         try {
-          const tx = new TransactionHandle(attempt, attempt.part(tree.identity).draft, coding);
+          const tx = new TransactionHandle(attempt, attempt.draftOf(tree.identity), coding);
           result = await unlessAborted(callback(tx), signal);
         } catch (error) {
           if (!attempt.lostView) throw error;

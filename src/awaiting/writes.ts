@@ -1,6 +1,6 @@
 import { MIB, Scratch } from '../../base/bytes.js';
 import type { Transaction } from '../../engine/transaction/transaction.js';
-import type { StoredValue } from '../encodings/tree-coding.js';
+import type { ValueText } from '../encodings/tree-coding.js';
 import {
   after,
   bytesOf,
@@ -21,26 +21,24 @@ const FEW = 8;
 const keyBytes = new Scratch(64);
 const valueBytes = new Scratch(256);
 
-export interface Write {
-  /** Absent for a delete. */
-  value: StoredValue | undefined;
-  deadline: number | undefined;
+export class Write {
+  constructor(
+    /** Absent for a delete. */
+    readonly value: ValueText | undefined,
+    readonly deadline: number | undefined,
+  ) {}
 }
 
-export const DELETE: Write = { value: undefined, deadline: undefined };
+export const DELETE = new Write(undefined, undefined);
+const NO_SPANS: readonly Span[] = [];
 
 /** What a transaction is going to do to one tree: first delete some ranges, then write some keys. */
 export class Writes {
   private readonly byKey = new Map<KeyText, Write>();
   /** In key order, and apart. */
-  private cleared: Span[] = [];
-  // Most transactions read no range, so keys are sorted only on demand.
-  private sorted: KeyText[] = [];
-  private readonly unsorted: KeyText[] = [];
-
-  get isEmpty(): boolean {
-    return this.byKey.size === 0 && this.cleared.length === 0;
-  }
+  private cleared = NO_SPANS;
+  /** Most transactions read no range, so keys are sorted only on demand. */
+  private order: { sorted: KeyText[]; added: KeyText[] } | undefined = undefined;
 
   /** `undefined` if the key is as the store has it. */
   of(key: KeyText): Write | undefined {
@@ -56,7 +54,7 @@ export class Writes {
   }
 
   set(key: KeyText, write: Write): void {
-    if (!this.byKey.has(key)) this.unsorted.push(key);
+    if (!this.byKey.has(key)) this.order?.added.push(key);
     this.byKey.set(key, write);
   }
 
@@ -66,8 +64,9 @@ export class Writes {
     const first = countBefore(keys, span.start);
     for (const key of keys.splice(first, countBefore(keys, span.end) - first)) this.byKey.delete(key);
     const joined = this.cleared.filter((other) => overlap(other, span)).reduce(hull, span);
-    this.cleared = [...this.cleared.filter((other) => !overlap(other, span)), joined];
-    this.cleared.sort((a, b) => (a.start < b.start ? -1 : 1));
+    this.cleared = [...this.cleared.filter((other) => !overlap(other, span)), joined].sort((a, b) =>
+      a.start < b.start ? -1 : 1,
+    );
   }
 
   keysWithin(span: Span): KeyText[] {
@@ -99,7 +98,7 @@ export class Writes {
       bytesOf(key, keyBytes);
       if (value === undefined) tree.delete(transaction, keyBytes);
       else {
-        valueBytes.assign(value.bytes);
+        bytesOf(value, valueBytes);
         if (deadline === undefined) tree.put(transaction, keyBytes, valueBytes);
         else tree.putUntil(transaction, keyBytes, valueBytes, deadline);
         valueBytes.clear(MIB);
@@ -108,11 +107,12 @@ export class Writes {
   }
 
   private keys(): KeyText[] {
-    const { sorted, unsorted } = this;
-    if (unsorted.length > FEW) this.sorted = sorted.concat(unsorted).sort();
-    else for (const key of unsorted) sorted.splice(countBefore(sorted, key), 0, key);
-    unsorted.length = 0;
-    return this.sorted;
+    this.order ??= { sorted: [], added: [...this.byKey.keys()] };
+    const { order } = this;
+    if (order.added.length > FEW) order.sorted = order.sorted.concat(order.added).sort();
+    else for (const key of order.added) order.sorted.splice(countBefore(order.sorted, key), 0, key);
+    order.added.length = 0;
+    return order.sorted;
   }
 }
 

@@ -3,13 +3,11 @@ import { corrupt, invalidArgument, messageOf, UntornError } from '../../base/err
 import { PageError } from '../../engine/page/error.js';
 import { MAX_VALUE_SIZE, maxKeySize } from '../../engine/page/limits.js';
 import { OVERFLOW_BIT, valueAt, valueField } from '../../engine/page/node.js';
-import type { Page, PageNumber, PageSource } from '../../engine/page/page.js';
+import type { Page, PageSource } from '../../engine/page/page.js';
 import { chainOf, readOverflow } from '../../engine/tree/overflow.js';
 import type { Codec, KeyCodec } from './codec.js';
 import { type Encodings, KEY_CODECS, VALUE_CODECS } from './encodings.js';
-
-/** Up to this length a loop is faster than a call into Node. */
-const SHORT_COPY = 128;
+import { readLatin1 } from './text-reading.js';
 
 /** A decoder also fails, on sound bytes, when the stack or the memory runs out or it lacks something that it names. */
 function blamesBytes(error: unknown): boolean {
@@ -17,25 +15,14 @@ function blamesBytes(error: unknown): boolean {
   return !(error instanceof RangeError && /call stack|allocation failed/i.test(error.message));
 }
 
-/** A value's bytes, apart from any page. */
-export interface StoredValue {
-  bytes: Buffer;
-  /** Where they came from, for messages. */
-  page: PageNumber;
-}
+/** A value's bytes as a string of one character each, which costs less to make, keep and compare than a buffer. */
+export type ValueText = string;
 
-export function copyOf(source: Buffer, start: number, length: number): Buffer {
-  const copy = Buffer.allocUnsafe(length);
-  if (length > SHORT_COPY) source.copy(copy, 0, start, start + length);
-  else for (let i = 0; i < length; i++) copy[i] = source[start + i];
-  return copy;
-}
-
-export function storedValue(source: PageSource, leaf: Page, slot: number): StoredValue {
-  const { number: page } = leaf;
+export function valueText(source: PageSource, leaf: Page, slot: number): ValueText {
   const field = valueField(leaf, slot);
-  if (field < OVERFLOW_BIT) return { bytes: copyOf(leaf.slab, leaf.base + valueAt(leaf, slot), field), page };
-  return { bytes: readOverflow(source, chainOf(leaf, slot)), page };
+  if (field >= OVERFLOW_BIT) return readOverflow(source, chainOf(leaf, slot)).toString('latin1');
+  const at = leaf.base + valueAt(leaf, slot);
+  return readLatin1(leaf.slab, at, at + field);
 }
 
 /** Between a tree's keys and values as the caller has them and as its pages do, with the limits and the errors. */
@@ -102,18 +89,13 @@ export class TreeCoding<K, V> {
     return this.encodings.valueEncoding === 'binary' ? (bytes as V) : this.decode(bytes, 0, bytes.length, chain.leaf);
   }
 
-  readStored({ bytes, page }: StoredValue): V {
-    return this.decode(bytes, 0, bytes.length, page);
-  }
-
-  /** For a key that is no longer at hand in its page. */
-  readKeyText(text: string): K {
-    const bytes = Buffer.from(text, 'latin1');
+  /** For a key or a value that is no longer at hand in its page. */
+  readCopy<Part extends 'key' | 'value'>(part: Part, { bytes, length, view }: Scratch): Part extends 'key' ? K : V {
     try {
-      return this.keyCodec.read(bytes, 0, bytes.length) as K;
+      return (part === 'key' ? this.keyCodec : this.valueCodec).read(bytes, 0, length, view) as never;
     } catch (error) {
       if (!blamesBytes(error)) throw error;
-      throw corrupt(`${this.source.path} has a key that is not '${this.encodings.keyEncoding}'`, error);
+      throw corrupt(`${this.source.path} has a ${part} that is not '${this.encodings[`${part}Encoding`]}'`, error);
     }
   }
 

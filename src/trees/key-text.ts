@@ -1,8 +1,12 @@
 /** A key's bytes as a string of one character each, which compares as the bytes do and can be the key of a `Map`. */
 import { Scratch } from '../../base/bytes.js';
 import type { KeyRange } from '../../engine/tree/key-range.js';
+import { readLatin1 } from '../encodings/text-reading.js';
 
 export type KeyText = string;
+
+/** Up to this length a loop is faster than a call into Node. */
+const SHORT = 32;
 
 /** The keys from `start` up to, and without, `end`. An absent end is open. */
 export interface Span {
@@ -11,13 +15,14 @@ export interface Span {
 }
 
 export function textOf(key: Scratch): KeyText {
-  return key.bytes.toString('latin1', 0, key.length);
+  return readLatin1(key.bytes, 0, key.length);
 }
 
 export function bytesOf(key: KeyText, target = new Scratch(key.length)): Scratch {
   target.reserve(key.length);
   const { bytes } = target;
-  for (let i = 0; i < key.length; i++) bytes[i] = key.charCodeAt(i);
+  if (key.length > SHORT) bytes.write(key, 'latin1');
+  else for (let i = 0; i < key.length; i++) bytes[i] = key.charCodeAt(i);
   target.length = key.length;
   return target;
 }

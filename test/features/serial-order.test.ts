@@ -129,7 +129,7 @@ test.each(['value', 'has', 'count', 'scan'] as const)('some history has none if 
   const original = Reads.prototype[read];
   using _ = vi.spyOn(Reads.prototype, read).mockImplementation(function (...args) {
     const result = original.apply(this, args);
-    this.reads.pop();
+    this.last = this.last.previous;
     return result;
   });
   let seed = 0;
