@@ -81,6 +81,10 @@ export class WriteSide implements Writer {
     this.pages.settle([...removalBefore(folder, state.start.segment), { kind: 'syncFolder', path: folder.path }]);
   }
 
+  get features(): number {
+    return this.checkpointer.state.features;
+  }
+
   requireFeatures(features: number): void {
     const { checkpointer, pages } = this;
     const { state } = checkpointer;

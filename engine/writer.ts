@@ -36,6 +36,8 @@ export interface Writer {
   readonly log: CommitLog;
   readonly clock: Clock;
   readonly latch: FailureLatch;
+  /** The feature flags that the store has. */
+  readonly features: number;
   /** Ends the outermost transaction. The commit is not durable yet; with `callerWaits` a blocking sync follows. */
   commit(callerWaits?: boolean): void;
   /**

@@ -1,8 +1,8 @@
 import { Engine, type TaskControl } from '../engine/engine.js';
 import type { Task } from '../engine/task.js';
 import type { LogHold } from '../engine/writer.js';
-import { EPOCH, OFFSET, SEGMENT } from './board/board.js';
-import { LOG_HOLD } from './board/seats.js';
+import { type Board, EPOCH, OFFSET, SEGMENT } from './board/board.js';
+import { LOG_HOLD, type Seats } from './board/seats.js';
 import { SharedSnapshots } from './reading/snapshots.js';
 import { OVERTAKEN, type View } from './reading/view.js';
 import { Backlog } from './writing/backlog.js';
@@ -18,6 +18,8 @@ const PAUSES_BETWEEN_PROBES = 16;
 /** One sharer's open store. */
 export class SharedEngine extends Engine {
   readonly view: View;
+  readonly board: Board;
+  readonly seats: Seats;
   readonly backlog = new Backlog();
   private isAwaitingTurn = false;
   private readonly holds = new Set<LogHold>();
@@ -31,6 +33,8 @@ export class SharedEngine extends Engine {
     const snapshots = new SharedSnapshots(site.board, seats, kept, view, (work) => this.read(work));
     super(site.volume, site.folder, view.cache, snapshots, site.latch, letGo);
     this.view = view;
+    this.board = site.board;
+    this.seats = seats;
     turns.onProgress = this.wakeTasks;
   }
 
@@ -99,7 +103,7 @@ export class SharedEngine extends Engine {
   }
 
   override holdLog(): LogHold {
-    const { board } = this.parts.site;
+    const { board } = this;
     return this.turns.take(() => {
       const epoch = board.load(EPOCH);
       const hold: LogHold = {
@@ -135,7 +139,7 @@ export class SharedEngine extends Engine {
   }
 
   private postHolds(): void {
-    const { seats } = this.parts;
+    const { seats } = this;
     const [oldest] = this.holds;
     seats.store(seats.own, LOG_HOLD, oldest?.start.segment ?? 0);
   }

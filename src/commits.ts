@@ -11,7 +11,7 @@ import { Sweeper } from './expiry/sweeper.js';
 import { InsidePromise, Outcome } from './inside-promise.js';
 import type { Gate } from './trees/gate.js';
 import { Journal } from './watch/journal.js';
-import { OwnNews } from './watch/news.js';
+import { type News, OwnNews } from './watch/news.js';
 import { Watchers } from './watch/watchers.js';
 
 /** How long a relaxed commit may wait for its sync. */
@@ -50,13 +50,14 @@ export class Commits implements Gate {
   constructor(
     readonly engine: Engine,
     private readonly relaxed: boolean,
+    news: News = new OwnNews(engine, relaxed),
   ) {
     const { clock } = engine.volume;
     this.systemDate = () => clock.date?.() ?? Date.now();
-    this.watchers = new Watchers(new OwnNews(engine, relaxed), () => this.adjustJournal());
+    this.watchers = new Watchers(news, clock, () => this.adjustJournal());
     engine.latch.onTrip((reason) => this.watchers.endAll({ reason }));
     this.sweeper = new Sweeper(this);
-    this.sweeper.start(false);
+    if (this.sweeper.isNeeded) this.sweeper.start();
   }
 
   /** No entry expires in the middle of a transaction. */
@@ -113,6 +114,11 @@ export class Commits implements Gate {
     } catch (error) {
       return this.refuse(error);
     }
+  }
+
+  /** Like `later`, for a change of about so many bytes that need not take effect at once. */
+  eventually<T>(_bytes: number, change: () => T): Promise<Awaited<T>> {
+    return this.later(change);
   }
 
   /** Inside a transaction a failure is thrown, so that it rolls the transaction back. */
@@ -217,7 +223,7 @@ export class Commits implements Gate {
     if (this.owesSync()) this.engine.latch.guardQuietly(() => this.engine.writeSide?.log.syncSoon());
   }
 
-  private adjustJournal(): void {
+  protected adjustJournal(): void {
     const { news } = this.watchers;
     if (news.isWanted) this.journal ??= new Journal((changes) => news.post(changes));
     else this.journal = undefined;

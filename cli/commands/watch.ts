@@ -17,7 +17,7 @@ export function addWatchCommand(program: Command): void {
 }
 
 function runWatch(directory: string, flags: WatchFlags): Promise<void> {
-  return closeAfter(openToRead(directory), async (store) => {
+  return closeAfter(openToRead(directory, { shared: true }), async (store) => {
     const tree = existingTree(store, flags.tree);
     const changes = tree.watch(parseBounds(flags, tree));
     const stop = (): void => void changes.return?.();

@@ -20,7 +20,8 @@ import { Transaction } from '../../engine/transaction/transaction.js';
 import type { RecoveryStats } from '../../recovery/redo.js';
 import type { LogPosition, Lsn } from '../../wal/frame.js';
 import { EPOCH, UNDER_WAY } from '../board/board.js';
-import type { Seats } from '../board/seats.js';
+import { forgetNews } from '../board/news.js';
+import { type Seats, WATCHING } from '../board/seats.js';
 import type { Site } from '../board/terms.js';
 import type { TurnLock } from '../board/turn-lock.js';
 import type { KeptPages } from '../reading/kept-pages.js';
@@ -49,6 +50,10 @@ export class Turns implements TurnHolder {
   readonly totals = { logBytes: 0, syncs: 0, dataBytes: 0, doublewriteBytes: 0 };
   /** Called from the event loop when background work has moved on. */
   onProgress: () => void = () => {};
+  /** Whether anyone was watching when the latest turn began. Then its commits have to post their changes. */
+  isWatched = false;
+  /** Called as each turn begins. */
+  onBegin: () => void = () => {};
   private readonly site: Site;
   private readonly view: View;
   private readonly lock: TurnLock;
@@ -230,6 +235,8 @@ export class Turns implements TurnHolder {
   private readonly begin = (): void => {
     const { checkpoints } = this;
     const { board, latch } = this.site;
+    this.isWatched = this.parts.seats.least(WATCHING) === 1;
+    this.onBegin();
     latch.guard(() => checkpoints.findAbandoned());
     if (board.load(UNDER_WAY) !== 0) this.recover();
     else this.catchUp();
@@ -256,6 +263,8 @@ export class Turns implements TurnHolder {
 
   private append(records: Scratch): void {
     const { files, site, view } = this;
+    // For a watcher that joins before this turn is published.
+    if (!this.isWatched) forgetNews(site.board);
     site.latch.guard(() => files.append(records));
     view.end = files.log.end;
   }

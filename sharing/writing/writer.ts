@@ -75,6 +75,10 @@ export class SharedWriter implements Writer {
     if (this.transaction.commit()) this.site.board.set(LAST_COMMIT, this.log.end);
   }
 
+  get features(): number {
+    return this.site.board.get(FEATURES);
+  }
+
   requireFeatures(features: number): void {
     const { site } = this;
     const all = site.board.get(FEATURES) | features;

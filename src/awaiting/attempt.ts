@@ -22,8 +22,8 @@ export class Attempt implements WallClock {
   readonly view: FrozenSource;
   private readonly moment: number;
   private readonly drafts = new Map<string, Draft>();
-  private size = 0;
-  /** How many writes were taken. */
+  /** Of the writes that were taken, their bytes and their number. */
+  size = 0;
   writes = 0;
   private isOver = false;
   private hasView = true;

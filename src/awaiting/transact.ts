@@ -42,7 +42,11 @@ function conflictError(runs: number, conflict: Conflict): UntornError {
 }
 
 /** Resolves when all that it read and wrote is durable. The next in line need not wait for that. */
-function commit(attempt: Attempt, place: Place | undefined): Promise<Conflict | undefined> {
+function commit(
+  attempt: Attempt,
+  place: Place | undefined,
+  signal: AbortSignal | undefined,
+): Promise<Conflict | undefined> {
   const { commits } = attempt;
   commits.check();
   if (attempt.writes === 0) {
@@ -51,6 +55,7 @@ function commit(attempt: Attempt, place: Place | undefined): Promise<Conflict | 
     return commits.whenAcknowledged().then(() => conflict);
   }
   const settle = (): Conflict | undefined => {
+    signal?.throwIfAborted();
     const conflict = attempt.findConflict();
     if (conflict === undefined) attempt.apply(commits.writer());
     else attempt.releaseView();
@@ -58,7 +63,7 @@ function commit(attempt: Attempt, place: Place | undefined): Promise<Conflict | 
     return conflict;
   };
   // One write is whole by itself, and a savepoint would copy its page.
-  return commits.later(attempt.writes === 1 ? settle : () => commits.transact(settle));
+  return commits.eventually(attempt.size, attempt.writes === 1 ? settle : () => commits.transact(settle));
 }
 
 export async function transactAwaiting<K, V, T>(
@@ -98,7 +103,7 @@ export async function transactAwaiting<K, V, T>(
         // Others that are ending now let go of their snapshots first.
         await undefined;
         signal?.throwIfAborted();
-        conflict = await commit(attempt, place);
+        conflict = await commit(attempt, place, signal);
       } finally {
         attempt.releaseView();
       }

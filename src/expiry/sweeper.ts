@@ -6,8 +6,8 @@ import { KIB } from '../../base/bytes.js';
 import { UntornError } from '../../base/error.js';
 import type { Timer } from '../../device/device.js';
 import { Deadlines, NEVER } from '../../engine/deadlines.js';
+import { DEADLINES_FEATURE } from '../../engine/disk/control.js';
 import type { Engine } from '../../engine/engine.js';
-import { featuresOf } from '../../engine/hidden-trees.js';
 import type { Task } from '../../engine/task.js';
 import { findTree, treeNames } from '../../engine/tree/catalog.js';
 import { deleteKey } from '../../engine/tree/delete.js';
@@ -63,11 +63,13 @@ export class Sweeper {
 
   constructor(private readonly store: SweptStore) {}
 
-  /** With `always`, it looks out for deadlines even while the store has none. */
-  start(always: boolean): void {
-    const { engine } = this.store;
-    if (engine.writeSide === undefined) return;
-    if (always || unlessFailing(() => featuresOf(engine.cache))) this.wakeIn(SHORTEST_REST);
+  /** Whether the store has ever had a deadline. */
+  get isNeeded(): boolean {
+    return ((this.store.engine.writeSide?.features ?? 0) & DEADLINES_FEATURE) !== 0;
+  }
+
+  start(): void {
+    if (this.store.engine.writeSide !== undefined) this.wakeIn(SHORTEST_REST);
   }
 
   noteDeadline(deadline: number): void {
@@ -78,7 +80,7 @@ export class Sweeper {
 
   /** Call after each commit. */
   keepUp(side: Writer): void {
-    if (this.due !== NEVER && this.now() > this.due + OVERDUE) this.wakeIn(this.slice(side));
+    if (this.due !== NEVER && this.now() > this.due + OVERDUE && this.isNeeded) this.wakeIn(this.slice(side));
   }
 
   stop(): void {
@@ -105,7 +107,8 @@ export class Sweeper {
     if (this.isRunning) return;
     this.isRunning = true;
     try {
-      await this.store.engine.runTask({}, (task) => this.run(task));
+      if (this.isNeeded) await this.store.engine.runTask({}, (task) => this.run(task));
+      else this.due = this.now() + LONGEST_REST;
     } catch {
       // A failure that stops the store is in the latch, and any other will be met again.
       this.due = this.now() + LONGEST_REST;
@@ -184,7 +187,7 @@ export class Sweeper {
     const { cache } = this.store.engine;
     if (this.known.catalogVersion === cache.catalogVersion) return this.known.trees;
     const trees: SweptTree[] = [];
-    for (const name of featuresOf(cache) ? treeNames(cache) : []) {
+    for (const name of treeNames(cache)) {
       const root = findTree(cache, name) as TreeRoot;
       const deadlines = Deadlines.find(cache, root);
       if (deadlines !== undefined) trees.push({ name, root, deadlines });

@@ -1,5 +1,6 @@
 import type { SharedEngine } from '../../sharing/engine.js';
 import { Commits } from '../commits.js';
+import { SharedNews } from './news.js';
 
 function ignore(): void {}
 
@@ -8,7 +9,10 @@ export class SharedCommits extends Commits {
   declare readonly engine: SharedEngine;
 
   constructor(engine: SharedEngine) {
-    super(engine, false);
+    super(engine, false, new SharedNews(engine));
+    engine.turns.onBegin = () => this.adjustJournal();
+    // Another sharer may set the store's first deadline, and leave.
+    this.sweeper.start();
   }
 
   read<T>(work: () => T): T {
@@ -37,6 +41,10 @@ export class SharedCommits extends Commits {
       promise?.catch(ignore);
       return this.refuse(error);
     }
+  }
+
+  override eventually<T>(bytes: number, change: () => T): Promise<Awaited<T>> {
+    return this.engine.writeSoon([], bytes, () => this.later(change));
   }
 
   override close(): void {

@@ -3,8 +3,10 @@ import type { Timer } from '../../device/device.js';
 import type { KeyText, Span } from '../trees/key-text.js';
 import type { Changes } from '../types.js';
 import { MOST_KEYS } from './changes.js';
-import { keepProcessAlive, type Watchers, type Watching } from './watchers.js';
+import type { Watchers, Watching } from './watchers.js';
 
+/** The timer keeps the process alive, and a simulated clock going. The wait starts again after it. */
+const LONGEST_WAIT = 60_000;
 const DONE = { done: true, value: undefined } as const;
 
 export interface WatchSettings<K> {
@@ -56,15 +58,15 @@ class Inbox implements Watching {
   }
 
   nextEvent(): Promise<void> {
-    this.waiting ??= { news: new Deferred(), timer: keepProcessAlive() };
+    this.waiting ??= { news: new Deferred(), timer: this.watchers.clock.setTimer(LONGEST_WAIT, true, this.wake) };
     return this.waiting.news.promise;
   }
 
-  private wake(): void {
+  private readonly wake = (): void => {
     this.waiting?.timer.cancel();
     this.waiting?.news.resolve();
     this.waiting = undefined;
-  }
+  };
 
   private readonly abort = (): void => this.end({ reason: this.signal?.reason });
 }

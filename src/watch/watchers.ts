@@ -1,5 +1,4 @@
-import type { Timer } from '../../device/device.js';
-import { systemClock } from '../../device/real/system/clock.js';
+import type { Clock } from '../../device/device.js';
 import type { KeyText, Span } from '../trees/key-text.js';
 import { keysWithin, overlap } from '../trees/key-text.js';
 import type { Change } from './changes.js';
@@ -39,6 +38,7 @@ export class Watchers {
 
   constructor(
     readonly news: News,
+    readonly clock: Clock,
     /** Called when the first has come or the last has gone. */
     private readonly onDemand: () => void,
   ) {}
@@ -74,9 +74,4 @@ export class Watchers {
       if (keys.length > 0) watching.hear(keys);
     }
   }
-}
-
-/** On the system's clock, since a simulated one would jump to the timer. */
-export function keepProcessAlive(): Timer {
-  return systemClock.setTimer(Number.POSITIVE_INFINITY, true, () => {});
 }

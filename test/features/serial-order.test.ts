@@ -48,14 +48,15 @@ function drawStep(random: Random) {
   return { name: random.chance(0.8) ? '' : 'other', run };
 }
 
-async function runHistory(seed: number) {
+async function runHistory(seed: number, sharers = 0) {
   const random = new Random(seed);
-  const { db, device } = fresh({}, { seed });
+  const { db, device, reopen } = fresh({ shared: sharers > 0 }, { seed });
+  const stores = [db, ...Array.from({ length: sharers - 1 }, () => reopen({ shared: true, device: device.spawn() }))];
   const commits: { steps; seen; began: number; ended: number }[] = [];
   let [time, runs] = [0, 0];
   const pause = () => (random.chance(0.5) ? undefined : device.sleep(random.below(3)));
 
-  async function awaiting(steps) {
+  async function awaiting(db, steps) {
     return db.transactionAsync(async (tx) => {
       runs++;
       const seen = [];
@@ -66,7 +67,8 @@ async function runHistory(seed: number) {
       return seen;
     });
   }
-  async function client() {
+  async function client(_, number) {
+    const db = stores[number % stores.length];
     for (let i = 0; i < 5; i++) {
       const began = time++;
       if (random.chance(0.3)) {
@@ -76,7 +78,7 @@ async function runHistory(seed: number) {
         commits.push({ steps: [{ name: '', run }], seen, began, ended: time++ });
       } else {
         const steps = Array.from({ length: random.between(1, 6) }, () => drawStep(random));
-        const seen = await awaiting(steps);
+        const seen = await awaiting(db, steps);
         commits.push({ steps, seen, began, ended: time++ });
         runs--;
       }
@@ -85,7 +87,7 @@ async function runHistory(seed: number) {
   await Promise.all(Array.from({ length: 5 }, client));
   const final = TREES.map((name) => [...(name ? db.tree(name) : db)]);
   expect(db.stats().snapshots.open).toBe(0);
-  await db.close();
+  for (const store of stores) await store.close();
   return { commits, final, retries: runs };
 }
 
@@ -115,15 +117,18 @@ function hasSerialOrder({ commits, final }): boolean {
   return search(commits, [new Model(), new Model()]);
 }
 
-test('every history of awaiting transactions among plain writes has a serial order', async () => {
-  let retries = 0;
-  for (let seed = 0; seed < 300; seed++) {
-    const history = await runHistory(seed);
-    retries += history.retries;
-    expect(hasSerialOrder(history), `seed ${seed}`).toBe(true);
-  }
-  expect(retries).toBeGreaterThan(1000);
-});
+test.each([0, 3])(
+  'every history of awaiting transactions among plain writes has a serial order, with %i sharers',
+  async (sharers) => {
+    let retries = 0;
+    for (let seed = 0; seed < 200; seed++) {
+      const history = await runHistory(seed, sharers);
+      retries += history.retries;
+      expect(hasSerialOrder(history), `seed ${seed}`).toBe(true);
+    }
+    expect(retries).toBeGreaterThan(1000);
+  },
+);
 
 test.each(['value', 'has', 'count', 'scan'] as const)('some history has none if %s goes unchecked', async (read) => {
   const original = Reads.prototype[read];

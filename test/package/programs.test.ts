@@ -14,9 +14,10 @@ function linesOf(example: string) {
 }
 
 describe('the examples', () => {
-  test('the job queue retries a job that fails, and gives up on one that always does', () => {
+  test('the job queue retries a job that fails or whose worker is killed, and gives up on one that always fails', () => {
     expect(linesOf('job-queue')).toEqual([
       'Done: resize a photo, at attempt 1',
+      'Done: survive a kill, at attempt 2',
       'Done: call a flaky server, at attempt 2',
       'Gave up: divide by zero, after 3 attempts',
     ]);
