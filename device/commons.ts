@@ -6,8 +6,18 @@ export interface Commons {
   openLock(name: string): FileLock;
   /** Makes the file if it is missing. What one process stores in the memory, all see. It is never synced. */
   map(name: string, size: number): Mapping;
+  /** There is none where the system does not tell of a write to a file at once. */
+  openBell?(name: string): Bell | undefined;
   /** Blocks the calling thread. */
   pause(milliseconds: number): void;
+}
+
+/** Wakes other processes. It is a hint, so none of its calls throws, and it keeps no process alive. */
+export interface Bell {
+  ring(): void;
+  /** Returns the way to stop, or `undefined` if it cannot listen. */
+  listen(onRing: () => void): (() => void) | undefined;
+  close(): void;
 }
 
 /** It belongs to this one opening of its file, and ends with its process or thread. */

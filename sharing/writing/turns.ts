@@ -10,6 +10,7 @@
  */
 import type { Scratch } from '../../base/bytes.js';
 import { Deferred } from '../../base/deferred.js';
+import type { Bell } from '../../device/commons.js';
 import type { Timer } from '../../device/device.js';
 import { logSizeLimit } from '../../engine/checkpoint/pace.js';
 import { CHECKPOINTS, PAGE_COUNT, readMeta } from '../../engine/page/meta.js';
@@ -54,6 +55,8 @@ export class Turns implements TurnHolder {
   isWatched = false;
   /** Called as each turn begins. */
   onBegin: () => void = () => {};
+  /** Rung for the watchers. */
+  readonly bell: Bell | undefined;
   private readonly site: Site;
   private readonly view: View;
   private readonly lock: TurnLock;
@@ -69,6 +72,7 @@ export class Turns implements TurnHolder {
     this.site = site;
     this.view = view;
     this.lock = lock;
+    this.bell = site.commons.openBell?.('bell');
     const log = {
       get end(): Lsn {
         return view.end;
@@ -158,6 +162,7 @@ export class Turns implements TurnHolder {
   publish(): void {
     this.view.at = this.site.board.publish(this.view.end);
     this.lastPublished = this.view.at.count;
+    if (this.isWatched) this.bell?.ring();
   }
 
   stamp(): LogPosition {
@@ -204,6 +209,7 @@ export class Turns implements TurnHolder {
   /** It writes nothing more. */
   close(): void {
     this.timer?.handle.cancel();
+    this.bell?.close();
     this.checkpoints.close();
     this.opened?.close();
     this.opened = undefined;

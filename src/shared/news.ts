@@ -10,6 +10,8 @@ import type { Listener, News } from '../watch/news.js';
 /** Milliseconds between looks at the board. The pause doubles from the first to the second while there is no news. */
 const SHORTEST_PAUSE = 1;
 const LONGEST_PAUSE = 24;
+/** With a bell, for news that comes unrung: of a turn that began before the watcher came, or of a recovery. */
+const PAUSE_WITH_BELL = 250;
 /** A longer message would be past the ring's reach, and wake the watchers of every range. */
 const LONGEST_MESSAGE = 120 * KIB;
 /** More log than this may have taken the ring's 32-bit head all the way round. */
@@ -29,6 +31,7 @@ export class SharedNews implements News {
   private heard: Publication | undefined = undefined;
   private timer: Timer | undefined = undefined;
   private pause = SHORTEST_PAUSE;
+  private stopBell: (() => void) | undefined = undefined;
   private isLookBooked = false;
 
   constructor(private readonly engine: SharedEngine) {}
@@ -49,9 +52,10 @@ export class SharedNews implements News {
   }
 
   listen(listener: Listener): () => void {
-    const { seats } = this.engine;
+    const { seats, turns } = this.engine;
     // Before the look, so that every turn which begins after that notes its changes.
     seats.store(seats.own, WATCHING, 1);
+    this.stopBell ??= turns.bell?.listen(this.look);
     this.look();
     this.listeners.add(listener);
     return () => {
@@ -59,7 +63,8 @@ export class SharedNews implements News {
       if (this.listeners.size > 0) return;
       seats.store(seats.own, WATCHING, 0);
       this.timer?.cancel();
-      this.heard = undefined;
+      this.stopBell?.();
+      this.stopBell = this.heard = undefined;
     };
   }
 
@@ -71,7 +76,7 @@ export class SharedNews implements News {
     this.heard = latest;
     this.pause = isQuiet ? Math.min(LONGEST_PAUSE, 2 * this.pause) : SHORTEST_PAUSE;
     this.timer?.cancel();
-    this.timer = volume.clock.setTimer(this.pause, false, this.look);
+    this.timer = volume.clock.setTimer(this.stopBell === undefined ? this.pause : PAUSE_WITH_BELL, false, this.look);
     if (isQuiet) return;
     const messages = latest.end - heard.end < LONGEST_ABSENCE ? readNews(board, heard.news, latest.news) : undefined;
     const changes = messages?.flatMap((message): Change[] => JSON.parse(message.toString()));

@@ -94,6 +94,31 @@ describe('among sharers', () => {
     await rig.stores[1].close();
   });
 
+  test('a kill or a power cut at any step of a sweep or an awaiting transaction leaves each whole', async () => {
+    let struck = 0;
+    for (let step = 0, isDone = false; !isDone; step++) {
+      const { device, processes, stores } = sharers({}, { readOnly: true });
+      stores[0].batchSync(
+        Array.from({ length: 300 }, (_, i) => ({ type: 'put', key: padded(i), value: 'v'.repeat(200), ttl: 500 + i })),
+      );
+      const fatal = device.operations + (step >> 1);
+      device.onOperation = ({ index }) =>
+        index !== fatal ? undefined : step % 2 ? 'power-cut' : void processes[0].kill();
+      const renew = (tx) => [0, 299].map((i) => tx.put(padded(i), 'renewed', { ttl: 5000 }));
+      const acknowledged = await stores[0].transactionAsync(renew).catch(() => false);
+      await device.sleep(1000);
+      device.onOperation = undefined;
+      isDone = device.operations <= fatal;
+      struck += +!isDone;
+      using heir = open('/db', { device, shared: true });
+      await device.sleep(1500);
+      expect(acknowledged ? [2] : [0, 2]).toContain(heir.verify().entries);
+      await device.sleep(5000);
+      expect(heir.verify()).toMatchObject({ ok: true, entries: 0 });
+    }
+    expect(struck).toBeGreaterThan(40);
+  });
+
   test('awaiting transactions that end together share a sync', async () => {
     const [db] = sharers({}).stores;
     const { syncs } = db.stats().wal;

@@ -1,13 +1,14 @@
 import { closeSync, constants, fstatSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf, UntornError } from '../../../base/error.js';
-import type { Commons, FileLock, Mapping } from '../../commons.js';
+import type { Bell, Commons, FileLock, Mapping } from '../../commons.js';
 import { ioError, systemCode } from '../../io-error.js';
 import { type Access, accessLike, makeFolderWith, openOrMake } from '../files/access.js';
 import { fileSystemType } from '../files/mount-table.js';
 import { write } from '../files/operations.js';
 import { throughKoffi } from '../locks/addons.js';
 import type { Locker } from '../locks/locker.js';
+import { RealBell } from './bell.js';
 import { mapFile } from './map-file.js';
 
 /** Another machine, or the host of this virtual one, may have these mounted too, and would not see our memory. */
@@ -61,6 +62,10 @@ export class RealCommons implements Commons {
     } finally {
       closeSync(fd);
     }
+  }
+
+  openBell(name: string): Bell | undefined {
+    return process.platform === 'linux' ? new RealBell(join(this.location, name), () => this.open(name)) : undefined;
   }
 
   pause(milliseconds: number): void {
