@@ -116,7 +116,12 @@ async function storm(kills) {
   const running = [];
   process.on('exit', () => {
     for (const sharer of running) sharer.kill();
-    rmSync(home, { recursive: true, force: true, maxRetries: 10 });
+    try {
+      rmSync(home, { recursive: true, force: true });
+    } catch (error) {
+      // A terminated thread leaves the board mapped until its process ends, and Windows removes no mapped file.
+      if (process.platform !== 'win32') throw error;
+    }
   });
   mkdirSync(join(home, 'receipts'));
   for (const id of SHARERS) writeFileSync(receiptsOf(home, id), '');
