@@ -86,7 +86,7 @@ export class Deadlines {
   private constructor(
     private readonly source: PageSource,
     private readonly served: number,
-    private readonly byKey: TreeRoot,
+    readonly byKey: TreeRoot,
     private readonly byTime: TreeRoot,
   ) {}
 

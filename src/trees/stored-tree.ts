@@ -60,6 +60,14 @@ export class StoredTree {
     return countRange(this.source, tree, range, limit + due) - due;
   }
 
+  /** The hidden tree that lookups would go through too, as these pages have it. */
+  deadlinesToRead(pages: PageSource): TreeRoot | undefined {
+    if (this.deadlines === undefined && this.catalogVersion === this.source.catalogVersion) return undefined;
+    const root = findTree(pages, this.identity.name);
+    const deadlines = root && Deadlines.find(pages, root);
+    return deadlines !== undefined && deadlines.earliest <= this.clock.date() ? deadlines.byKey : undefined;
+  }
+
   /** Move it with `advance`. */
   cursor(range: KeyRange, reverse: boolean): Cursor {
     return new Cursor(this.source, this.rootFinder, range, reverse);

@@ -2,7 +2,7 @@ import { MIB, type Scratch } from '../../base/bytes.js';
 import { UntornError } from '../../base/error.js';
 import { maxKeySize } from '../../engine/page/limits.js';
 import { search } from '../../engine/page/node.js';
-import type { PageSource } from '../../engine/page/page.js';
+import type { PageNumber, PageSource } from '../../engine/page/page.js';
 import { bringIn, isAllPresent, type Lookups } from '../../engine/tree/bring-in.js';
 import { findTree, MAIN_TREE_NAME, treeNames } from '../../engine/tree/catalog.js';
 import { descend } from '../../engine/tree/descent.js';
@@ -85,20 +85,23 @@ export class TreeReader<K, V> implements Reader<K, V> {
       keys: Array.from(keys, (key) => coding.newKey(key)),
     };
     gate.check();
+    const deadlines: Lookups = { ...lookups, findTree: (pages) => this.stored.deadlinesToRead(pages) };
     // All in one go, so that they are of one moment.
     const read = (): (V | undefined)[] => {
       const date = gate.date();
       const clock = { date: () => date };
       return lookups.keys.map((key) => this.lookUp(key, clock));
     };
-    const atOnce = gate.engine.read(() => (isAllPresent(lookups) ? read() : undefined));
+    const atOnce = gate.engine.read(() => (isAllPresent(lookups) && isAllPresent(deadlines) ? read() : undefined));
     if (atOnce !== undefined) return atOnce;
     // As a task, which a close waits for.
     return gate.engine.runTask({}, async (task) => {
-      await bringIn(lookups, async (number) => {
+      const fetch = async (number: PageNumber): Promise<void> => {
         task.check();
         await gate.engine.cache.fetchLater(number);
-      });
+      };
+      await bringIn(lookups, fetch);
+      await bringIn(deadlines, fetch);
       task.check();
       gate.checkView?.();
       return gate.engine.read(read);

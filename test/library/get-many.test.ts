@@ -33,6 +33,15 @@ describe('getMany', () => {
     expect(await db.getMany([...spread(200), 'large'])).toEqual([...Array(200).fill(VALUE), LARGE]);
   });
 
+  it('nor one of deadlines', async () => {
+    const { db, reopen } = fresh();
+    db.batchSync(spread(20_000).map((key, i) => ({ type: 'put', key, value: i, ttl: i % 2 ? 1e9 : 0 })));
+    db[Symbol.dispose]();
+    const cold = reopen({ readOnly: true });
+    cold.opened.engine.cache.data.tryRead = () => expect.unreachable();
+    expect(await cold.getMany(spread(200))).toEqual(spread(200).map((_, i) => (i % 2 ? i : undefined)));
+  });
+
   it('gives one moment while commits go on, and the pages come and go', async () => {
     const { db } = await coldStore({ cacheSize: 256 * 1024 });
     const keys = spread(150);
