@@ -6,6 +6,7 @@ import { findTree } from '../../engine/tree/catalog.js';
 import type { Commits } from '../commits.js';
 import { encodingsTag } from '../encodings/encodings.js';
 import type { WallClock } from '../trees/gate.js';
+import type { KeyText } from '../trees/key-text.js';
 import { StoredTree, type TreeIdentity } from '../trees/stored-tree.js';
 import { WrittenTree } from '../trees/written-tree.js';
 import { Draft } from './draft.js';
@@ -16,6 +17,10 @@ const BYTES_PER_WRITE = 128;
 /** What was read and is no longer so. */
 export type Conflict = string;
 export const SNAPSHOT_LOST: Conflict = '';
+
+function conflictOver(tree: string, subject: KeyText): Conflict {
+  return `${tree.length} ${tree}${subject}`;
+}
 
 /** One run of a transaction's callback: a snapshot, and a draft of each tree that the callback uses. */
 export class Attempt implements WallClock {
@@ -91,6 +96,12 @@ export class Attempt implements WallClock {
     this.releaseView();
   }
 
+  /** All that it could lose over. */
+  *subjects(): Generator<Conflict> {
+    for (const [name, { reads }] of this.drafts)
+      for (const subject of reads.subjects()) yield conflictOver(name, subject);
+  }
+
   /** Asks all that was read again, of the store as it is now. */
   findConflict(): Conflict | undefined {
     if (this.lostView) return SNAPSHOT_LOST;
@@ -98,7 +109,7 @@ export class Attempt implements WallClock {
       for (const { reads, live } of this.drafts.values()) {
         const { name } = live.identity;
         const stale = live === this.home || hasItsEncodings(live) ? reads.findStale(live) : '';
-        if (stale !== undefined) return `${name.length} ${name}${stale}`;
+        if (stale !== undefined) return conflictOver(name, stale);
       }
       return undefined;
     } catch (error) {

@@ -141,6 +141,10 @@ export class Reads {
     return scan;
   }
 
+  *subjects(): Generator<KeyText> {
+    for (let read = this.last; read !== undefined; read = read.previous) yield read.subject;
+  }
+
   /** The subject of a read that would now give something else. */
   findStale(now: StoredTree): KeyText | undefined {
     let read = this.last;

@@ -100,8 +100,9 @@ export async function transactAwaiting<K, V, T>(
         } finally {
           attempt.end();
         }
-        // Others that are ending now let go of their snapshots first.
-        await undefined;
+        const mayHinder = attempt.writes > 0 && !place?.isFavoured;
+        // Awaited even if there is none, so that others that are ending now let go of their snapshots first.
+        await unlessAborted(mayHinder ? commits.retryLines.rightOfWay(attempt) : undefined, signal);
         signal?.throwIfAborted();
         conflict = await commit(attempt, place, signal);
       } finally {
@@ -110,7 +111,7 @@ export async function transactAwaiting<K, V, T>(
       if (conflict === undefined) return result as Awaited<T>;
       if (runs > retries) throw conflictError(runs, conflict);
       firstRun ??= systemClock.now() - began;
-      place = commits.retryLines.join(conflict, firstRun);
+      place = commits.retryLines.join(conflict, firstRun, runs);
       await unlessAborted(place.turn, signal);
     }
   } finally {

@@ -188,6 +188,18 @@ describe('retries', () => {
     expect(runs).toBeLessThan(600);
   });
 
+  test.each([{}, { durability: 'relaxed' }, { shared: true }])(
+    'get past a rival that starts afresh each time, with %o',
+    async (options) => {
+      const { db } = fresh(options);
+      const loop = async (pause) => {
+        for (let i = 0; i < 100; i++) await increment(db, 'n', pause, { retries: 20 });
+      };
+      await Promise.all([loop(() => {}), loop(() => {}), loop(() => new Promise(setImmediate))]);
+      expect(db.get('n')).toBe(300);
+    },
+  );
+
   test('do not hang on a transaction that is behind them in line', async () => {
     const { db } = fresh();
     let runs = 0;
