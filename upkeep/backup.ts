@@ -178,7 +178,13 @@ class Copy {
     await this.engine.writeSide?.log.whenDurable();
     this.task.check();
     const redo = new Redo(this.cache, RedoPoints.allAt(start.lsn, 1), folder, start, end);
-    await redo.runLater(this.pagesPerStep, () => this.endStep());
+    try {
+      await redo.runLater(this.pagesPerStep, () => this.endStep());
+    } catch (error) {
+      // A close that does not wait removes the log, and is then the cause.
+      this.task.check();
+      throw error;
+    }
   }
 
   private async finish(end: Lsn): Promise<ControlState> {

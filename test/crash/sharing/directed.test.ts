@@ -258,6 +258,16 @@ describe('a backup', () => {
     expect(letters).toBe(all('b'));
   });
 
+  it('names the close that took its log away', async () => {
+    const { db, process } = sharer();
+    fill(db, 'a', 50_000);
+    const letters = backUpWhile(db, () => {
+      db.transactionSync(() => db.putSync('large', 'b'.repeat(MIB)));
+      stopAt(process, 'open', '.wal', () => queueMicrotask(() => db[Symbol.dispose]()));
+    });
+    await expect(letters).rejects.toEqual(failure('CLOSED'));
+  });
+
   it('says so if it cannot remove its first copy to start again', async () => {
     const [writer, reader] = [sharer(), sharer()];
     fill(writer.db, 'a', 50_000);
