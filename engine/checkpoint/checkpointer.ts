@@ -110,7 +110,10 @@ export class Checkpointer {
   /** Does what is due and can be done without waiting. Never call it inside a transaction (invariant 7). */
   advance(): void {
     for (;;) {
-      if (this.turn === undefined && !this.isIdle() && this.isDue(1)) this.beginTurn();
+      if (this.turn === undefined && !this.isIdle()) {
+        this.pace.plan(this.recorded.map((_, turnsBefore) => this.oldest(turnsBefore).logBytes));
+        if (this.isDue(1)) this.beginTurn();
+      }
       if (this.turn === undefined || !this.work(this.turn)) break;
     }
     this.schedule();
@@ -150,8 +153,8 @@ export class Checkpointer {
   }
 
   /** The stripe whose turn is next has the oldest redo point. */
-  private oldest(): Mark {
-    return this.recorded[this.stripesDone % this.recorded.length];
+  private oldest(skipping = 0): Mark {
+    return this.recorded[(this.stripesDone + skipping) % this.recorded.length];
   }
 
   private isIdle(): boolean {

@@ -20,20 +20,35 @@ export function logSizeLimit({ maxWalSize }: CheckpointSettings, dataSize: numbe
 export class CheckpointPace {
   private startTime = 0;
   private startBytes = 0;
+  private turnBytes = Number.POSITIVE_INFINITY;
   private readonly turnTime: number;
 
   constructor(
     private readonly clock: Clock,
     private readonly log: Log,
-    private readonly settings: CheckpointSettings,
+    settings: CheckpointSettings,
   ) {
     this.turnTime = settings.interval / settings.stripes;
+  }
+
+  /**
+   * Call between turns, with the log's byte count at each stripe's redo point, oldest first. While half of the log's
+   * room is free its growth calls for no turn, which spares a burst of writes or a load most of the checkpoint's work.
+   * Turns then follow closely enough, up to twice as fast as usual, for the last stripe to be done in time.
+   */
+  plan(marks: readonly number[]): void {
+    const room = HEADROOM * this.log.segments.allowance();
+    // The log reaches back one round of all stripes, plus the turn that is under way.
+    const usual = room / (marks.length + 1);
+    this.startBytes = Math.max(this.startBytes, marks[0] + room / 2 - usual);
+    const inTime = marks.map((mark, turnsBefore) => (mark + room - this.startBytes) / (turnsBefore + 2));
+    this.turnBytes = Math.max(usual / 2, Math.min(usual, ...inTime));
   }
 
   /** How many turns' worth has passed since the last turn began. */
   elapsed(): number {
     const byTime = (this.clock.now() - this.startTime) / this.turnTime;
-    return Math.max(byTime, (this.log.bytes - this.startBytes) / this.turnBytes());
+    return Math.max(byTime, (this.log.bytes - this.startBytes) / this.turnBytes);
   }
 
   /** The clock's reading at which `elapsed` reaches that value. */
@@ -42,24 +57,19 @@ export class CheckpointPace {
   }
 
   bytesAt(turns: number): number {
-    return this.startBytes + turns * this.turnBytes();
+    return this.startBytes + turns * this.turnBytes;
   }
 
   /** Counts that many turns as begun. Lateness carries over, up to one turn, so that turns stay evenly spaced. */
   begin(turns: number): void {
     const now = this.clock.now();
     this.startTime = Math.min(now, Math.max(this.timeAt(turns), now - this.turnTime));
-    this.startBytes = Math.min(this.log.bytes, Math.max(this.bytesAt(turns), this.log.bytes - this.turnBytes()));
+    this.startBytes = Math.min(this.log.bytes, Math.max(this.bytesAt(turns), this.log.bytes - this.turnBytes));
   }
 
   /** Starts counting afresh, after a time with nothing to do. */
   wake(logBytes: number): void {
     this.startTime = this.clock.now();
     this.startBytes = logBytes;
-  }
-
-  /** The log reaches back one round of all stripes, plus the turn that is under way. */
-  private turnBytes(): number {
-    return (HEADROOM * this.log.segments.allowance()) / (this.settings.stripes + 1);
   }
 }

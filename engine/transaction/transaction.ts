@@ -8,7 +8,7 @@ import type { Protection } from '../disk/protection.js';
 import { PageError } from '../page/error.js';
 import { MAX_TRANSACTION_SIZE } from '../page/limits.js';
 import { fitsInGap } from '../page/node.js';
-import { appendEntry, packFor } from '../page/node-packing.js';
+import { appendEntry, pack, packFor } from '../page/node-packing.js';
 import type { Page, PageNumber } from '../page/page.js';
 import {
   appendBytes,
@@ -27,7 +27,7 @@ import type { Snapshots } from './snapshots.js';
 
 const FIRST_RECORD_CAPACITY = 1024;
 /** Room for the records of a thousand scattered writes is kept from one commit to the next. */
-const KEPT_RECORD_CAPACITY = 8 * MIB;
+const KEPT_RECORD_CAPACITY = 10 * MIB;
 
 /** What a change may overwrite: only the header, the slots and the gap, or cells too. */
 type Reach = 'slots' | 'cells';
@@ -207,6 +207,12 @@ export class Transaction {
     const at = this.prepare(frame, 'slots');
     appendRemove(this.records, frame.holds, from, to);
     this.apply(frame, at);
+  }
+
+  /** Removes the entries from `from` on. An image would repeat those, so a page that needs one is built anew instead. */
+  cut(frame: CacheFrame, from: number): void {
+    if (!this.protection.needsImage(frame.holds, frame.lsn)) this.remove(frame, from, frame.count);
+    else this.build(frame.holds, pack([{ page: frame, from: 0, to: from }]));
   }
 
   setLink(frame: CacheFrame, link: PageNumber): void {

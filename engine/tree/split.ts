@@ -93,7 +93,7 @@ export function split(
   }
   const rightNumber = allocatePage(transaction);
   transaction.build(rightNumber, right);
-  if (at < count) transaction.remove(node, at, count);
+  if (at < count) transaction.cut(node, at);
   insert(transaction, tree, level + 1, separator, pointerTo(rightNumber), CHILD_SIZE);
   return rightNumber;
 }

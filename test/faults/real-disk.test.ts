@@ -121,7 +121,7 @@ it("a killed import under 'atomic' on XFS flagged every write to data, and recov
   const row = (index: number) => ({ id: key((index * 7919) % 100_003), text: String(index).padEnd(2000) });
   const writesSoFar = () => readFileSync(trace, 'utf8').match(/^.*write\w*\(.*\n/gm) ?? [];
   let sent = 0;
-  while (writesSoFar().length <= 100 && sent < 20_000 && child.exitCode === null) {
+  while (writesSoFar().length <= 100 && sent < 60_000 && child.exitCode === null) {
     const lines = Array.from({ length: 200 }, () => `${JSON.stringify(row(sent++))}\n`);
     await new Promise((resolve) => child.stdin.write(lines.join(''), resolve));
   }
