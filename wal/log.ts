@@ -19,6 +19,8 @@ export interface SyncedLog {
 const DONE = Promise.resolve();
 /** A commit within this many milliseconds of the last answer most likely comes from a writer that awaited it. */
 const AT_ONCE = 0.15;
+/** So many such commits in a row are no accident: the syncs set the program's pace. */
+const LOCKSTEP = 8;
 
 /**
  * The write-ahead log, with group commit: one background sync runs at a time, and all the commits that arrive
@@ -36,7 +38,8 @@ export class Log implements SyncedLog {
   private nextTurn: Timer | undefined = undefined;
   /** When a background sync last ended. */
   private answeredAt = Number.NEGATIVE_INFINITY;
-  /** Whether a commit followed at once, with none waiting before it: a sign that the syncs set the program's pace. */
+  /** How many commits in a row have followed at once, with none waiting before them. */
+  private streak = 0;
   private inLockstep = false;
 
   /** Starts a new log at `start`, in a new segment. */
@@ -129,7 +132,8 @@ export class Log implements SyncedLog {
     this.wanted = this.writer.end;
     // Only the commit that books the turn is judged: with one booked, some other commit was waiting already.
     if (this.nextTurn !== undefined) return;
-    this.inLockstep = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE;
+    this.streak = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE ? this.streak + 1 : 0;
+    this.inLockstep = this.streak >= LOCKSTEP;
     this.advanceSoon();
   }
 

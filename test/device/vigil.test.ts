@@ -93,8 +93,8 @@ describe('a sync is urgent', () => {
     return submit.mock.calls.filter(([, urgent]) => urgent).length;
   }
 
-  it.each([1, 8])('if %i writers come straight back for more', async (writers) => {
-    expect(await urgentJobs(writers, (written) => written)).toBe(19);
+  it.each([1, 8])('if %i writers keep coming straight back for more', async (writers) => {
+    expect(await urgentJobs(writers, (written) => written)).toBe(12);
   });
 
   it('not if the writer does something else in between', async () => {

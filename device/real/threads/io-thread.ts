@@ -81,9 +81,10 @@ export class IoThread {
     return koffi === STARTING ? 'soon' : 'no';
   }
 
-  send(client: Client, request: Request, urgent: boolean): void {
+  send(client: Client, request: Request): void {
+    const [queueId, , , urgent] = request;
     this.#post(request);
-    this.enlist(request[0], client);
+    this.enlist(queueId, client);
     if (urgent) this.#vigil?.begin();
   }
 

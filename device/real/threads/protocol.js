@@ -60,7 +60,7 @@ export function identityOf(fd) {
 /**
  * A request carries all that it needs, so the I/O thread keeps nothing of a queue between jobs.
  *
- * @typedef {[queueId: number, queueState: Int32Array, job: readonly Operation[]]} Request
+ * @typedef {[queueId: number, queueState: Int32Array, job: readonly Operation[], urgent: boolean]} Request
  */
 
 /**

@@ -93,7 +93,7 @@ export class RealQueue implements Queue, Client {
   #send(thread: IoThread, job: readonly Operation[], urgent: boolean): void {
     Atomics.add(this.#state, OUTSTANDING, 1);
     try {
-      thread.send(this, [this.#id, this.#state, job], urgent);
+      thread.send(this, [this.#id, this.#state, job, urgent]);
     } catch (cause) {
       Atomics.sub(this.#state, OUTSTANDING, 1);
       this.#failure = new UntornError('UNTORN_IO', 'Could not reach the I/O thread. Open the store again.', cause);

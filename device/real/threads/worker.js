@@ -25,7 +25,7 @@ const linger = lingers ? new Linger() : undefined;
 let received = 0;
 
 /** @param {Request} request */
-function runJob([queueId, queueState, job]) {
+function runJob([queueId, queueState, job, urgent]) {
   for (const operation of job) {
     if (Atomics.load(queueState, FAILED) !== 0) break;
     try {
@@ -42,6 +42,7 @@ function runJob([queueId, queueState, job]) {
   Atomics.sub(queueState, OUTSTANDING, 1);
   Atomics.notify(queueState, OUTSTANDING);
   sendNotice();
+  if (urgent) linger?.afterJob(state, received);
 }
 
 /** One notice at a time, or they would pile up behind a caller that never yields. */
@@ -86,7 +87,6 @@ if (seesWitness()) {
     received = (received + 1) | 0;
     if (message === LOAD_KOFFI) announce(KOFFI_PHASE, loadKoffi());
     else runJob(message);
-    linger?.afterJob(state, received);
   });
   announce(PHASE, READY);
 } else {
