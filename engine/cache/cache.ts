@@ -10,7 +10,7 @@ import { Slabs } from './slabs.js';
 
 /** A cache that grows starts with this much, and doubles in steps of at most `LARGEST_STEP`. */
 const FIRST_SIZE = MIB;
-const LARGEST_STEP = 64 * MIB;
+const LARGEST_STEP = 128 * MIB;
 /** Work that passes over the store once gains nothing from more. */
 const ENOUGH_FOR_ONE_PASS = 32 * MIB;
 /** A cache that was refused asks again after this many evictions. */

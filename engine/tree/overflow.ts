@@ -78,7 +78,13 @@ export function readOverflow(source: PageSource, chain: Chain): Buffer {
       value.copy(larger, 0, 0, at);
       value = larger;
     }
-    at += page.bytes.copy(value, at, HEADER_SIZE, page.gapStart);
+    const share = new Uint8Array(
+      page.slab.buffer,
+      page.slab.byteOffset + page.base + HEADER_SIZE,
+      page.gapStart - HEADER_SIZE,
+    );
+    value.set(share, at);
+    at += share.length;
   }
   return value;
 }

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { CacheBudget } from '../../engine/cache/budget.js';
 import { openEngine } from '../../recovery/open-engine.js';
+import { Commits } from '../../src/commits.js';
 import { open } from '../../src/index.js';
 import { parseOpenOptions } from '../../src/options.js';
 import { SimulatedDevice } from '../../src/simulator.js';
@@ -14,11 +15,8 @@ const VALUE = Buffer.alloc(MIB, 'value');
 
 function openWithin(cacheSize, device = new SimulatedDevice()) {
   const settings = { ...parseOpenOptions({ device, ...ENCODINGS }), cacheSize };
-  return new StoreHandle(
-    openEngine('/db', settings, () => {}),
-    { name: '', encodings: ENCODINGS },
-    false,
-  );
+  const opened = openEngine('/db', settings, () => {});
+  return new StoreHandle(opened, { name: '', encodings: ENCODINGS }, new Commits(opened.engine, false));
 }
 
 function load(db, mebibytes) {
