@@ -12,7 +12,8 @@ import { Overwrites, WRITERS } from './writes.js';
 const UPDATES = ['commit', 'put-cpu', 'concurrent', 'mixed'] as const;
 const FIRST_SEED = 10;
 /** A thousand puts a second are few, so they get this many times longer. */
-const PACED = 2;
+const PACED = 3;
+const PACED_WARM_UP = 2;
 
 interface Way {
   /** Works for a multiple of these seconds, and gives the figure. */
@@ -78,7 +79,8 @@ export async function measureUpdates(job: Job, dataset: Dataset, driver: Driver)
     const overwrites = new Overwrites(dataset, ranks);
     const { run, check } = wayOf(metric, dataset, overwrites, driver);
     warm(dataset, driver);
-    await run(seconds * WARM_UP);
+    // The compiler needs thousands of calls, and its own processor time is no put's.
+    await run(seconds * (metric === 'put-cpu' ? PACED_WARM_UP : WARM_UP));
     measurements.push({ metric, value: await measured(job, metric, () => run(seconds)) });
     check?.();
     overwrites.check(driver);
