@@ -2,9 +2,8 @@
 import { isDate } from 'node:util/types';
 import { invalidArgument } from '../../base/error.js';
 import { NEVER } from '../../engine/deadlines.js';
-import { fieldsOf, wrongArgument } from '../arguments.js';
+import { wrongArgument } from '../arguments.js';
 
-const FIELDS = ['ttl', 'expiresAt'];
 /** The last moment that a `Date` can hold. */
 const LATEST = 8.64e15;
 
@@ -20,8 +19,9 @@ export function deadlineOf(ttl: unknown, expiresAt: unknown, date: () => number)
   throw wrongArgument('The option expiresAt', 'a valid Date or epoch milliseconds', time);
 }
 
+/** Anything else is let pass: programs written for 1.0 may pass a third argument, such as Level's `{ sync: true }`. */
 export function parsePutOptions(options: unknown, date: () => number): number | undefined {
-  const { ttl, expiresAt } = fieldsOf(options, "A put's options", FIELDS);
+  const { ttl, expiresAt } = (options ?? {}) as { ttl?: unknown; expiresAt?: unknown };
   return deadlineOf(ttl, expiresAt, date);
 }
 

@@ -108,9 +108,15 @@ describe('a deadline', () => {
     ];
     const calls = [db.put('a', 1, options), db.batch(batch), db.transactionAsync((tx) => tx.put('a', 1, options))];
     for (const call of calls) await expect(call).rejects.toEqual(failure('INVALID_ARGUMENT'));
-    expect(() => db.putSync('a', 1, 5000)).toThrow(failure('INVALID_ARGUMENT'));
     await db.put('plain', 1);
     expect([stored(db), flagsOf(device)]).toEqual([1, 0]);
+  });
+
+  test.each([{ sync: true }, 5000, null])('is not set by a third argument of %o, which 1.0 ignored', async (extra) => {
+    const { db } = fresh();
+    db.putSync('a', 1, extra);
+    await db.put('b', 2, extra);
+    expect([db.get('a'), db.get('b'), db.expiresAt('a'), db.expiresAt('b')]).toEqual([1, 2, undefined, undefined]);
   });
 
   test('does not pass inside a transaction, or under a snapshot even once the entry is removed', async () => {
