@@ -44,5 +44,7 @@ function stoppingAtDataSync(stop: () => never): Device {
     };
     return queue;
   };
-  return { connect: () => ({ ...volume, createQueue: (...args) => watched(volume.createQueue(...args)) }) };
+  const createQueue = volume.createQueue.bind(volume);
+  volume.createQueue = (...args) => watched(createQueue(...args));
+  return { connect: () => volume };
 }

@@ -36,11 +36,13 @@ describe('with fake timers, promises settle and a relaxed commit is synced', () 
   });
 });
 
+const GARBAGE = 'const kept = []; for (let i = 0; i < 3e6; i++) kept[i % 1e5] = { i };';
+
 it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-v 1200000', '-d 200000'])(
   'a store works under ulimit %s',
   (limit, context) => {
     const limited = ['sh', '-c', `ulimit ${limit} && exec "$@"`, 'sh'];
-    context.skip(run('', store(), limited).status !== 0, 'this Node does not start under that limit');
+    context.skip(run(GARBAGE, store(), limited).status !== 0, 'this Node runs no program under that limit');
     expect(run(WORK, store(), limited)).toEqual(printed('301 1'));
   },
 );
@@ -72,7 +74,7 @@ describe('stats say which lock and which I/O are in force, and why', () => {
   });
 
   it.skipIf(process.platform !== 'linux')('with no addons and no room for threads', () => {
-    const wrapper = ['sh', '-c', 'ulimit -d 400000 && NODE_OPTIONS=--no-addons exec "$@"', 'sh'];
+    const wrapper = ['sh', '-c', 'ulimit -d 1000000 && NODE_OPTIONS=--no-addons exec "$@"', 'sh'];
     expect(statsUnder(wrapper)).toMatchObject({
       lock: 'flock command',
       lockReason: expect.stringMatching(/^fs-ext: .+; koffi: .+/),

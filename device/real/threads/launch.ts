@@ -8,9 +8,9 @@ import { identityOf, type ThreadData } from './protocol.js';
 
 /**
  * V8 aborts the process if it cannot map what a new thread needs. This is room for both threads, each with its
- * code range, heap, stack and the C library's arena, and some left for the program.
+ * code range, heap, stack and the C library's arena (some 450 MiB on Node 26), and some left for the program.
  */
-const ADDRESS_SPACE_NEEDED = 512 * 2 ** 20;
+const ADDRESS_SPACE_NEEDED = 1280 * 2 ** 20;
 
 export interface Launched {
   worker: Worker;
