@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { KeyvStoreAdapter, StoredData } from 'keyv';
-import { invalidArgument, UntornError } from '../base/error.js';
+import { hasCode, invalidArgument, UntornError } from '../base/error.js';
 import type { Device } from '../device/device.js';
 import { fileSystem } from '../device/real/file-system.js';
 import { fieldsOf, folderPath } from './arguments.js';
@@ -9,6 +9,7 @@ import { keepFailing } from './keyv/keep-failing.js';
 import { Namespace } from './keyv/namespace.js';
 import { open } from './open.js';
 import { OPEN_FIELDS } from './options.js';
+import { getManyAsOfNow } from './snapshot.js';
 import { unsweptTree } from './tree.js';
 import type { OpenOptions, PutOptions, Store, Untyped } from './types.js';
 
@@ -63,6 +64,16 @@ function share(folder: string, options: KeyvUntornOptions): SharedStore {
 
 function itemOf(value: unknown, ttl: number | undefined): Item {
   return [value, ttl ? Date.now() + ttl : null];
+}
+
+/** Keyv promises no snapshot, so if that expires meanwhile, a later moment is better than a failure. */
+async function itemsOf(store: Store<string, Item>, keys: string[]): Promise<(Item | undefined)[]> {
+  try {
+    return await getManyAsOfNow(store, keys);
+  } catch (error) {
+    if (!hasCode(error, 'UNTORN_SNAPSHOT_EXPIRED')) throw error;
+    return store.getMany(keys);
+  }
 }
 
 function expiryOf(ttl: number | undefined): PutOptions | undefined {
@@ -136,7 +147,7 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   }
 
   async getMany<Value>(keys: string[]): Promise<StoredData<Value | undefined>[]> {
-    return (await this.store.getMany(keys)).map((item) => item?.[0]);
+    return (await itemsOf(this.store, keys)).map((item) => item?.[0]);
   }
 
   async has(key: string): Promise<boolean> {
@@ -144,7 +155,7 @@ export class KeyvUntorn extends EventEmitter implements KeyvStoreAdapter {
   }
 
   async hasMany(keys: string[]): Promise<boolean[]> {
-    return (await this.store.getMany(keys)).map(isLive);
+    return (await itemsOf(this.store, keys)).map(isLive);
   }
 
   /** `ttl` is in milliseconds. The store removes the entry after it, whether or not it is read again. */

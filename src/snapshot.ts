@@ -5,7 +5,7 @@ import type { Commits } from './commits.js';
 import type { Gate } from './trees/gate.js';
 import { StoredTree, type TreeIdentity } from './trees/stored-tree.js';
 import { identifyTree, namedTrees, TreeReader } from './trees/tree-reader.js';
-import type { Reader, Snapshot, Untyped } from './types.js';
+import type { Reader, Snapshot, Store, Untyped } from './types.js';
 
 class SnapshotGate implements Gate {
   private closed = false;
@@ -73,4 +73,14 @@ class SnapshotHandle<K, V> extends TreeReader<K, V> implements Snapshot<K, V> {
 export function takeSnapshot<K, V>(commits: Commits, mainTree: TreeIdentity): Snapshot<K, V> {
   const { snapshots, cache } = commits.engine;
   return new SnapshotHandle(new SnapshotGate(commits, snapshots.open(cache.data.logEnd())), mainTree);
+}
+
+/** Like `getMany`, which on its own may see a write that is called while it waits for the disk. */
+export async function getManyAsOfNow<K, V>(store: Store<K, V>, keys: readonly K[]): Promise<(V | undefined)[]> {
+  const snapshot = store.snapshot();
+  try {
+    return await snapshot.getMany(keys);
+  } finally {
+    snapshot.close();
+  }
 }

@@ -1,6 +1,7 @@
 import { type AbstractDatabaseOptions, AbstractLevel } from 'abstract-level';
 import { UntornError } from '../../base/error.js';
 import { folderPath } from '../arguments.js';
+import { getManyAsOfNow } from '../snapshot.js';
 import type { BatchOperation, OpenOptions, Reader, Store } from '../types.js';
 import { forLevel, throwForLevel } from './errors.js';
 import { EntryIterator, type IteratorOptions, KeyIterator, ValueIterator } from './iterators.js';
@@ -85,8 +86,8 @@ export class UntornLevel<KDefault = string, VDefault = string> extends AbstractL
   }
 
   /** @internal */
-  async _getMany(keys: Buffer[], options: ReadOptions): Promise<(Uint8Array | undefined)[]> {
-    return this.#reader(options).getMany(keys).catch(throwForLevel);
+  async _getMany(keys: Buffer[], { snapshot }: ReadOptions): Promise<(Uint8Array | undefined)[]> {
+    return (snapshot?.view.getMany(keys) ?? getManyAsOfNow(this.store, keys)).catch(throwForLevel);
   }
 
   /** @internal */
