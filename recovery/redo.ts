@@ -125,7 +125,8 @@ export class Redo {
 
   private completesChunk({ lsn, payload }: LogFrame): boolean {
     if (lsn >= this.end) throw this.breaksOff();
-    this.stream.add(payload);
+    // Under a backup, later commits may have joined the frame that has the end.
+    this.stream.add(payload.subarray(0, this.end - lsn));
     return lsn + payload.length >= this.end || this.stream.records.length >= this.chunkSize;
   }
 

@@ -1,3 +1,7 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setImmediate as turn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { OpenFile } from '../../device/simulated/open-file.js';
 import { SimulatedQueue } from '../../device/simulated/queue.js';
@@ -128,3 +132,28 @@ test('a device without background reads can be backed up', async () => {
   await db.backup('/copy');
   expect([...open('/copy', { device, readOnly: true })]).toEqual([...db]);
 });
+
+test.each(['commit', 'relaxed'])(
+  'a backup may end between two commits that share a frame, with durability %s',
+  async (durability) => {
+    const folder = mkdtempSync(join(tmpdir(), 'untorn-'));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const db = open(join(folder, 'store'), { durability });
+    let written = 0;
+    for (let round = 0; round < 5; round++) {
+      const target = join(folder, `copy ${round}`);
+      const before = written;
+      let isRunning = true;
+      const writer = async () => {
+        while (isRunning) await Promise.all([turn(), void db.put(keyOf(written), written++)]);
+      };
+      await Promise.all([db.backup(target).finally(() => (isRunning = false)), writer(), writer()]);
+      const copy = open(target, { readOnly: true });
+      const values = [...copy.values()];
+      expect([values, copy.verify().problems]).toEqual([values.map((_, i) => i), []]);
+      expect(values.length).toBeGreaterThan(before);
+      closeNow(copy);
+    }
+    await db.close();
+  },
+);
