@@ -67,7 +67,7 @@ function itemOf(value: unknown, ttl: number | undefined): Item {
 }
 
 /** Keyv promises no snapshot, so if that expires meanwhile, a later moment is better than a failure. */
-async function itemsOf(store: Store<string, Item>, keys: string[]): Promise<(Item | undefined)[]> {
+async function itemsOf<V>(store: Store<string, V>, keys: string[]): Promise<(V | undefined)[]> {
   try {
     return await getManyAsOfNow(store, keys);
   } catch (error) {
