@@ -32,10 +32,10 @@ async function levelFailingAt(text, rows = ROWS) {
   return db;
 }
 
-async function keyvFailingAt(text) {
+async function keyvFailingAt(text, ttl = undefined) {
   const device = new SimulatedDevice();
   const first = new Keyv(new KeyvUntorn('/db', { device }));
-  await first.setMany(ROWS.map(([key, value]) => ({ key, value, ttl: -1 })));
+  await first.setMany(ROWS.map(([key, value]) => ({ key, value, ttl })));
   await first.disconnect();
   const { store } = new Keyv(new KeyvUntorn('/db', { device }));
   failOneRead(device, text);
@@ -90,7 +90,7 @@ test("the Keyv adapter's iterator keeps failing", async () => {
 });
 
 test('a clearExpired that failed has deleted nothing, and the next deletes all', async () => {
-  const adapter = await keyvFailingAt('largelarge');
+  const adapter = await keyvFailingAt('largelarge', -1);
   await expect(adapter.clearExpired()).rejects.toMatchObject(UNTORN_IO);
   expect(await adapter.clearExpired()).toBe(3);
 });
