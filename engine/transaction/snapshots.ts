@@ -23,6 +23,7 @@ type KeptPages = Map<PageNumber, KeptPage[]>;
 
 /** The store as it was at one moment. */
 export interface FrozenSource extends PageSource {
+  readonly lsn: Lsn;
   /** Throws if it has expired. */
   check(): void;
 }

@@ -68,7 +68,10 @@ export class Attempt implements WallClock {
     let draft = this.drafts.get(identity.name);
     if (draft === undefined) {
       const live = identity === this.home.identity ? this.home : new WrittenTree(this.commits, identity);
-      draft = new Draft(new StoredTree(this.view, identity, this), this.moment, live);
+      const frozen = new StoredTree(this.view, identity, this);
+      if (this.drafts.size === 0 && this.view.lsn === this.commits.engine.cache.data.logEnd())
+        frozen.learnRootFrom(live);
+      draft = new Draft(frozen, this.moment, live);
       this.drafts.set(identity.name, draft);
     }
     return draft;

@@ -6,6 +6,7 @@ export type DirectBuffer = Buffer & {
   utf8Slice(start: number, end: number): string;
   latin1Slice(start: number, end: number): string;
   ucs2Slice(start: number, end: number): string;
+  latin1Write(text: string, at: number, room: number): number;
   utf8Write(text: string, at: number, room: number): number;
 };
 

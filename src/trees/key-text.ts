@@ -1,7 +1,7 @@
 /** A key's bytes as a string of one character each, which compares as the bytes do and can be the key of a `Map`. */
 import { Scratch } from '../../base/bytes.js';
 import type { KeyRange } from '../../engine/tree/key-range.js';
-import { readLatin1 } from '../encodings/text-reading.js';
+import { type DirectBuffer, readLatin1 } from '../encodings/text-reading.js';
 
 export type KeyText = string;
 
@@ -21,7 +21,7 @@ export function textOf(key: Scratch): KeyText {
 export function bytesOf(key: KeyText, target = new Scratch(key.length)): Scratch {
   target.reserve(key.length);
   const { bytes } = target;
-  if (key.length > SHORT) bytes.write(key, 'latin1');
+  if (key.length > SHORT) (bytes as DirectBuffer).latin1Write(key, 0, key.length);
   else for (let i = 0; i < key.length; i++) bytes[i] = key.charCodeAt(i);
   target.length = key.length;
   return target;

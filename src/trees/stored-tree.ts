@@ -36,6 +36,13 @@ export class StoredTree {
     return this.root;
   }
 
+  /** Saves a look in the catalog. The other's source must show just what this one's does. */
+  learnRootFrom(other: StoredTree): void {
+    if (other.catalogVersion !== other.source.catalogVersion || other.deadlines !== undefined) return;
+    this.root = other.root;
+    this.catalogVersion = this.source.catalogVersion;
+  }
+
   /** The tree in which to look for the key, which is none if its entry has expired. */
   rootFor(key: Scratch, clock = this.clock): TreeRoot | undefined {
     const root = this.findRoot();
