@@ -38,7 +38,7 @@ export class Engine {
     return new UntornError('UNTORN_CLOSED', `The store at ${this.folder} is closed. Open it again to use it.`);
   }
 
-  // A sharer's engine does these three otherwise.
+  // A sharer's engine does these four otherwise.
 
   /** Runs work that only reads, and may be run again. */
   read<T>(work: () => T): T {
@@ -48,6 +48,12 @@ export class Engine {
   /** Runs work while nobody else writes. */
   exclusively<T>(work: () => T): T {
     return work();
+  }
+
+  /** The same for a chore that nobody may be kept waiting for. Returns false, with nothing done, if it is not free to. */
+  unlessBusy(work: () => void): boolean {
+    work();
+    return true;
   }
 
   /** A read-only store has no log. */

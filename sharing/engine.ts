@@ -1,3 +1,4 @@
+import { hasCode } from '../base/error.js';
 import { Engine, type TaskControl } from '../engine/engine.js';
 import type { Task } from '../engine/task.js';
 import type { LogHold } from '../engine/writer.js';
@@ -77,6 +78,10 @@ export class SharedEngine extends Engine {
     });
   }
 
+  override unlessBusy(work: () => void): boolean {
+    return this.backlog.isEmpty && this.turns.takeIfFree(work);
+  }
+
   override async runTask<T>(control: TaskControl, work: (task: Task) => Promise<T>): Promise<T> {
     this.writeBacklog();
     return super.runTask(control, work);
@@ -85,7 +90,7 @@ export class SharedEngine extends Engine {
   /** Runs `write` in this sharer's next turn, which keeps the order of its writes and comes before it reads those keys. */
   writeSoon<T>(keys: readonly string[], bytes: number, write: () => Promise<T>): Promise<T> {
     if (this.backlog.isFull) this.writeBacklog();
-    const promise = this.backlog.add(keys, bytes, write);
+    const promise = this.backlog.add(keys, bytes, this.volume.clock.now(), write);
     if (!this.isAwaitingTurn) void this.awaitTurn();
     return promise;
   }
@@ -123,16 +128,28 @@ export class SharedEngine extends Engine {
 
   private async awaitTurn(): Promise<void> {
     const { backlog } = this;
+    const { clock } = this.volume;
+    // Only the time since it asked for the turn counts as waiting.
+    let asked: number | undefined;
     this.isAwaitingTurn = true;
     while (!backlog.isEmpty) {
+      let since = 0;
       try {
         await super.runTask({}, async (task) => {
           // The writers that the last turn has answered get to join this one.
           await task.pause();
-          if (!backlog.isEmpty) await this.turns.takeLater(task, () => backlog.write());
+          if (backlog.isEmpty) return;
+          asked ??= clock.now();
+          since = Math.max(asked, backlog.since);
+          await this.turns.takeLater(task, () => backlog.write(), since);
         });
+        asked = undefined;
       } catch (error) {
-        backlog.refuse(error);
+        // Later writes have some of their time left.
+        backlog.refuse(
+          error,
+          hasCode(error, 'UNTORN_BUSY') ? Math.max(since, clock.now() - this.parts.lock.busyTimeout) : undefined,
+        );
       }
     }
     this.isAwaitingTurn = false;

@@ -42,8 +42,8 @@ function isAlive({ store }: SharedStore): boolean {
   try {
     store.stats();
     return true;
-  } catch {
-    return false;
+  } catch (error) {
+    return hasCode(error, 'UNTORN_BUSY');
   }
 }
 

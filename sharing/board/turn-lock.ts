@@ -46,8 +46,7 @@ export class TurnLock {
   }
 
   /** Waits while the event loop goes on, and calls `taken` in the same step in which it gets the lock (rule 1). */
-  async takeLater<T>(task: Task, taken: () => T): Promise<T> {
-    const started = this.site.volume.clock.now();
+  async takeLater<T>(task: Task, taken: () => T, started = this.site.volume.clock.now()): Promise<T> {
     try {
       for (task.check(); !this.attempt(); task.check()) {
         const pause = this.nextPause(started);

@@ -5,6 +5,9 @@ const MOST_WRITES = 4096;
 const MOST_BYTES = 4 * MIB;
 
 interface Waiting<T> {
+  keys: readonly string[];
+  bytes: number;
+  since: number;
   /** Makes the change, in a turn. The promise settles when that has ended. */
   write(): Promise<T>;
   resolve(outcome: Promise<T>): void;
@@ -29,13 +32,16 @@ export class Backlog {
     return this.keys.has(key);
   }
 
+  /** When the first was added. There must be one. */
+  get since(): number {
+    return this.waiting[0].since;
+  }
+
   /** `keys` name what the write changes. */
-  add<T>(keys: readonly string[], bytes: number, write: () => Promise<T>): Promise<T> {
-    for (const key of keys) this.keys.add(key);
-    this.bytes += bytes;
+  add<T>(keys: readonly string[], bytes: number, since: number, write: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      const waiting: Waiting<T> = { write, resolve, reject };
-      this.waiting.push(waiting);
+      const waiting: Waiting<T> = { keys, bytes, since, write, resolve, reject };
+      this.push(waiting);
     });
   }
 
@@ -44,8 +50,18 @@ export class Backlog {
     if (!this.isEmpty) for (const { write, resolve } of this.takeAll()) resolve(write());
   }
 
-  refuse(error: unknown): void {
-    for (const { reject } of this.takeAll()) reject(error);
+  /** Fails those that were added up to that time. */
+  refuse(error: unknown, upTo = Number.POSITIVE_INFINITY): void {
+    for (const waiting of this.takeAll()) {
+      if (waiting.since <= upTo) waiting.reject(error);
+      else this.push(waiting);
+    }
+  }
+
+  private push(waiting: Waiting<unknown>): void {
+    for (const key of waiting.keys) this.keys.add(key);
+    this.bytes += waiting.bytes;
+    this.waiting.push(waiting);
   }
 
   private takeAll(): Waiting<unknown>[] {

@@ -116,11 +116,19 @@ export class Turns implements TurnHolder {
     return this.hold(work);
   }
 
-  /** The same, but the event loop goes on while it waits. */
-  async takeLater<T>(task: Task, work: () => T): Promise<T> {
+  /** The same, but the event loop goes on while it waits. `busyTimeout` counts from `since`, or from now. */
+  async takeLater<T>(task: Task, work: () => T, since?: number): Promise<T> {
     // A task may be started by the caller's code that runs within a turn, such as a getter.
     if (this.view.hasTurn) await task.pause();
-    return this.lock.takeLater(task, () => this.hold(work));
+    return this.lock.takeLater(task, () => this.hold(work), since);
+  }
+
+  /** Never waits, and tells whether it had the turn. None may be open. */
+  takeIfFree(work: () => void): boolean {
+    this.check();
+    if (!this.lock.takeIfFree()) return false;
+    this.hold(work);
+    return true;
   }
 
   /** For the first sharer, who finds nothing of use on the board. */
@@ -287,9 +295,7 @@ export class Turns implements TurnHolder {
   private readonly onTimer = (): void => {
     this.timer = undefined;
     this.site.latch.guardQuietly(() => {
-      this.check();
-      if (this.lock.takeIfFree()) this.hold(() => {});
-      else this.tendSoon(RETRY_DELAY);
+      if (!this.takeIfFree(() => {})) this.tendSoon(RETRY_DELAY);
     });
   };
 }

@@ -8,7 +8,6 @@ import type { Timer } from '../../device/device.js';
 import { Deadlines, NEVER } from '../../engine/deadlines.js';
 import { DEADLINES_FEATURE } from '../../engine/disk/control.js';
 import type { Engine } from '../../engine/engine.js';
-import type { Task } from '../../engine/task.js';
 import { findTree, treeNames } from '../../engine/tree/catalog.js';
 import { deleteKey } from '../../engine/tree/delete.js';
 import type { TreeRoot } from '../../engine/tree/descent.js';
@@ -33,6 +32,7 @@ export interface SweptStore {
   readonly closed: boolean;
   readonly journal: Journal | undefined;
   readonly systemDate: () => number;
+  check(): void;
 }
 
 interface SweptTree {
@@ -41,7 +41,7 @@ interface SweptTree {
   deadlines: Deadlines;
 }
 
-/** Damage, or a busy sharer, is for the caller's own calls to report. The sweep passes it by and tries again later. */
+/** Damage is for the caller's own calls to report. The sweep passes it by and tries again later. */
 function unlessFailing<T>(work: () => T): T | undefined {
   try {
     return work();
@@ -96,9 +96,13 @@ export class Sweeper {
   }
 
   private wakeIn(delay: number): void {
+    this.due = this.now() + delay;
+    this.setTimer(delay);
+  }
+
+  private setTimer(delay: number): void {
     const { engine, closed } = this.store;
     this.stop();
-    this.due = this.now() + delay;
     if (!closed && engine.latch.failure === undefined)
       this.timer = engine.volume.clock.setTimer(delay, false, this.onTimer);
   }
@@ -106,40 +110,31 @@ export class Sweeper {
   private readonly onTimer = async (): Promise<void> => {
     if (this.isRunning) return;
     this.isRunning = true;
+    let pause = BETWEEN_SLICES;
     try {
-      if (this.isNeeded) await this.store.engine.runTask({}, (task) => this.run(task));
-      else this.due = this.now() + LONGEST_REST;
+      if (!this.isNeeded) this.due = this.now() + LONGEST_REST;
+      // It stays due while others write, so that this sharer's own commits sweep in its place.
+      else if (!(await this.run())) pause = OVERDUE;
     } catch {
       // A failure that stops the store is in the latch, and any other will be met again.
       this.due = this.now() + LONGEST_REST;
     }
     this.isRunning = false;
-    this.wakeIn(Math.max(BETWEEN_SLICES, this.due - this.now()));
+    this.setTimer(Math.max(pause, this.due - this.now()));
   };
 
-  /** It leaves nothing under way, so that the process can end between two slices. */
-  private async run(task: Task): Promise<void> {
-    const { engine, systemDate } = this.store;
+  /** Tells whether it could. It never waits for a sharer, and leaves nothing under way, so that the process can end. */
+  private async run(): Promise<boolean> {
+    const { engine } = this.store;
     const side = engine.writeSide as Writer;
-    const earliest = engine.read(() => this.earliest());
-    if (earliest > systemDate()) {
-      this.isBehind = false;
-      this.due = this.now() + this.restUntil(earliest);
-      return;
-    }
-    await side.writeLater(task, () => {
+    const { end } = side.log;
+    this.store.check();
+    const ran = engine.unlessBusy(() => {
       const rest = this.slice(side);
       this.due = this.now() + rest;
     });
-    await task.run(side.makeRoom(2 * SLICE_LOG));
-  }
-
-  private earliest(): number {
-    // A tree whose deadlines cannot be read counts as due, and the slice passes it by.
-    return this.trees().reduce(
-      (first, tree) => Math.min(first, unlessFailing(() => tree.deadlines.earliest) ?? 0),
-      NEVER,
-    );
+    if (side.log.end !== end) await engine.runTask({}, (task) => task.run(side.makeRoom(2 * SLICE_LOG)));
+    return ran;
   }
 
   /** Returns how long to rest. While it is behind, a slice removes twice what the writers have added since the last. */

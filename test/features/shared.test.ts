@@ -38,7 +38,8 @@ describe('among sharers', () => {
       Array.from({ length: 20_000 }, (_, i) => ({ type: 'put', key: padded((i * 7919) % 20_000), value: i, ttl: 900 })),
     );
     const before = stores.map((db) => db.stats().wal.bytes);
-    await device.sleep(900);
+    // Both have begun by then, and neither is done.
+    await device.sleep(901);
     for (let i = 0; i < 100; i++) await stores[i % 2].put(padded(i * 200), 'renewed').then(() => device.sleep(1));
     await device.sleep(2000);
     expect(stores[1].verify()).toMatchObject({ ok: true, entries: 100 });
