@@ -4,7 +4,7 @@ import { MIB } from '../base/bytes.js';
 import { hasCode, UntornError } from '../base/error.js';
 import { SHARED } from '../recovery/store-folder.js';
 import { open } from '../src/index.js';
-import type { OpenOptions, Stats, Store, Tree } from '../src/types.js';
+import type { OpenOptions, Reader, Snapshot, Stats, Store, Tree } from '../src/types.js';
 import { CommandFailure } from './failure.js';
 import { formatCount, formatNumber, listNames } from './format.js';
 import { notify } from './output.js';
@@ -12,6 +12,8 @@ import { notify } from './output.js';
 /** The command line learns a tree's encodings only at run time. */
 export type AnyStore = Store<unknown, unknown>;
 export type AnyTree = Tree<unknown, unknown>;
+export type AnyReader = Reader<unknown, unknown>;
+export type AnySnapshot = Snapshot<unknown, unknown>;
 
 const NOT_JOINABLE = ['UNTORN_LOCKED', 'UNTORN_SHARING_UNAVAILABLE', 'UNTORN_IO', 'UNTORN_DISK_FULL'] as const;
 /** A command that passes over the data once gains nothing from keeping it. */
@@ -78,8 +80,28 @@ export async function closeAfter<S extends { close(): Promise<void> }, T>(
   return result;
 }
 
+/** For a copy, which must hold each transaction of a sharer whole or not at all. */
+export async function atOneMoment(store: AnyStore, work: (snapshot: AnySnapshot) => Promise<void>): Promise<void> {
+  const snapshot = store.snapshot();
+  try {
+    await work(snapshot);
+  } catch (error) {
+    if (!hasCode(error, 'UNTORN_SNAPSHOT_EXPIRED')) throw error;
+    throw new CommandFailure(
+      'The output is not complete, as the store changed too much meanwhile. Run this on a copy from `untorn backup`.',
+    );
+  } finally {
+    snapshot.close();
+  }
+}
+
 /** The named tree, or without a name the main one. Never makes a tree. */
-export function existingTree(store: AnyStore, name: string | undefined): AnyTree {
+export function existingTree(store: AnyStore, name: string | undefined): AnyTree;
+export function existingTree(store: AnySnapshot, name: string | undefined): AnyReader;
+export function existingTree(
+  store: AnyReader & { treeNames(): string[]; tree(name: string): AnyReader },
+  name: string | undefined,
+): AnyReader {
   if (name === undefined) return store;
   if (store.treeNames().includes(name)) return store.tree(name);
   throw missingTree(name);

@@ -105,7 +105,7 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
   }
 
   /** @internal */
-  raw(): Tree<Uint8Array, Uint8Array> {
+  override raw(): Tree<Uint8Array, Uint8Array> {
     return this.handleOf({ ...this.identity, raw: true });
   }
 
@@ -165,8 +165,10 @@ export class TreeHandle<K, V> extends TreeReader<K, V> implements Tree<K, V> {
 }
 
 /** The same tree as its stored bytes, for tools that copy entries without decoding them. */
-export function rawTree<K, V>(tree: Tree<K, V>): Tree<Uint8Array, Uint8Array> {
-  return (tree as TreeHandle<K, V>).raw();
+export function rawTree<K, V>(tree: Tree<K, V>): Tree<Uint8Array, Uint8Array>;
+export function rawTree<K, V>(tree: Reader<K, V>): Reader<Uint8Array, Uint8Array>;
+export function rawTree<K, V>(tree: Reader<K, V>): Reader<Uint8Array, Uint8Array> {
+  return (tree as TreeReader<K, V>).raw();
 }
 
 /** The same tree with the expired entries that it still has. Read it only inside a transaction. */

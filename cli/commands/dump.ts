@@ -6,7 +6,17 @@ import { type StoreFlags, treeOption } from '../options.js';
 import { escapeControls, notify, printPieces } from '../output.js';
 import { type Counted, withOutputProgress } from '../progress.js';
 import { DATA_END, type DumpFormat, formatBytesLine, formatHeader } from '../rows/dump-format.js';
-import { type AnyStore, closeAfter, dataSize, existingTree, mentionNamedTrees, openToRead } from '../store-access.js';
+import {
+  type AnyReader,
+  type AnySnapshot,
+  type AnyStore,
+  atOneMoment,
+  closeAfter,
+  dataSize,
+  existingTree,
+  mentionNamedTrees,
+  openToRead,
+} from '../store-access.js';
 
 interface DumpFlags extends StoreFlags {
   all?: boolean;
@@ -28,31 +38,36 @@ export function addDumpCommand(program: Command): void {
 }
 
 function runDump(directory: string, flags: DumpFlags): Promise<void> {
-  return closeAfter(openToRead(directory), async (store) => {
-    const names = flags.all ? allNames(store) : [flags.tree];
-    const trees = names.map((name) => existingTree(store, name));
-    const unfit = names.find((name) => name !== undefined && escapeControls(name) !== name);
-    if (unfit) throw new CommandFailure(`The format cannot carry the tree name "${unfit}". Use \`untorn export\`.`);
-    if (!flags.all && flags.tree === undefined) mentionNamedTrees(store, '--all dumps them too');
+  return closeAfter(openToRead(directory), (store) =>
+    atOneMoment(store, async (snapshot) => {
+      const names = flags.all ? allNames(snapshot) : [flags.tree];
+      const trees = names.map((name) => existingTree(snapshot, name));
+      const unfit = names.find((name) => name !== undefined && escapeControls(name) !== name);
+      if (unfit) throw new CommandFailure(`The format cannot carry the tree name "${unfit}". Use \`untorn export\`.`);
+      if (!flags.all && flags.tree === undefined) mentionNamedTrees(store, '--all dumps them too');
 
-    const format = flags.print ? 'print' : 'bytevalue';
-    await withOutputProgress('Dumping', trees, (counted) => printPieces(sections(store, names, format, counted)));
-  });
+      const format = flags.print ? 'print' : 'bytevalue';
+      const mapSize = estimateMapSize(store, trees);
+      await withOutputProgress('Dumping', trees, (counted) =>
+        printPieces(sections(snapshot, names, format, mapSize, counted)),
+      );
+    }),
+  );
 }
 
 /** `undefined` is the main tree, which is left out where it is empty and not the only one. */
-function allNames(store: AnyStore): (string | undefined)[] {
+function allNames(store: AnySnapshot): (string | undefined)[] {
   const names = store.treeNames();
   return names.length > 0 && store.count({ limit: 1 }) === 0 ? names : [undefined, ...names];
 }
 
 function* sections(
-  store: AnyStore,
+  store: AnySnapshot,
   names: (string | undefined)[],
   format: DumpFormat,
+  mapSize: number,
   counted: Counted,
 ): Generator<string> {
-  const mapSize = estimateMapSize(store, names);
   let unfitKeys = 0;
   let expiring = 0;
   for (const name of names) {
@@ -78,7 +93,7 @@ function* sections(
  * mdb_load fails once its map is full, and unused map costs only address space. So this allows for half-empty
  * pages, for their copies, and for whole keys where a page here stores their common prefix once.
  */
-function estimateMapSize(store: AnyStore, names: (string | undefined)[]): number {
-  const entries = names.reduce((sum, name) => sum + existingTree(store, name).count(), 0);
+function estimateMapSize(store: AnyStore, trees: AnyReader[]): number {
+  const entries = trees.reduce((sum, tree) => sum + tree.count(), 0);
   return (Math.ceil((4 * dataSize(store) + 3 * LMDB_MAX_KEY_SIZE * entries) / MEBIBYTE) + 16) * MEBIBYTE;
 }

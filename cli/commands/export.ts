@@ -3,7 +3,7 @@ import { type StoreFlags, treeOption } from '../options.js';
 import { printLines } from '../output.js';
 import { withOutputProgress } from '../progress.js';
 import { formatTree } from '../rows/export-line.js';
-import { closeAfter, existingTree, mentionNamedTrees, openToRead } from '../store-access.js';
+import { atOneMoment, closeAfter, existingTree, mentionNamedTrees, openToRead } from '../store-access.js';
 
 export function addExportCommand(program: Command): void {
   program
@@ -15,9 +15,11 @@ export function addExportCommand(program: Command): void {
 }
 
 function runExport(directory: string, flags: StoreFlags): Promise<void> {
-  return closeAfter(openToRead(directory), async (store) => {
-    const tree = existingTree(store, flags.tree);
-    if (flags.tree === undefined) mentionNamedTrees(store, '--tree exports one');
-    await withOutputProgress('Exporting', [tree], (counted) => printLines(counted(formatTree(tree))));
-  });
+  return closeAfter(openToRead(directory), (store) =>
+    atOneMoment(store, async (snapshot) => {
+      const tree = existingTree(snapshot, flags.tree);
+      if (flags.tree === undefined) mentionNamedTrees(store, '--tree exports one');
+      await withOutputProgress('Exporting', [tree], (counted) => printLines(counted(formatTree(tree))));
+    }),
+  );
 }

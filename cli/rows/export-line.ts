@@ -18,7 +18,7 @@ import type { KeyEncoding, TreeOptions, ValueEncoding } from '../../src/types.js
 import { replace } from '../bulk-writer.js';
 import { CommandFailure } from '../failure.js';
 import { escapeControls } from '../output.js';
-import type { AnyTree } from '../store-access.js';
+import type { AnyReader, AnyTree } from '../store-access.js';
 import { isPlainJson, isPlainObject, stringifyJson } from './exact-json.js';
 import { parseHex, toHex } from './notation.js';
 import { checkStoredValue, storedKey } from './stored-bytes.js';
@@ -29,7 +29,7 @@ export const EXPORT_LIMITS = { maxSize: 384 * 1024 * 1024, maxDepth: MAX_TAGGED_
 
 const FIELDS = ['key', 'value', 'stored', 'tagged', 'expiresAt', 'keyEncoding', 'valueEncoding'];
 
-export function formatEntry(tree: AnyTree, key: unknown, value: unknown): string {
+export function formatEntry(tree: AnyReader, key: unknown, value: unknown): string {
   const keyJson = formatKey(tree, key);
   const line = (fields: string): string =>
     escapeControls(`{"key":${keyJson},${fields}${deadlineField(tree, key)}${encodingFields(tree)}}`);
@@ -50,7 +50,7 @@ export function formatRemoval(tree: AnyTree, key: unknown): string {
 }
 
 /** The lines for a whole tree, in key order. */
-export function* formatTree(tree: AnyTree): Generator<string> {
+export function* formatTree(tree: AnyReader): Generator<string> {
   let empty = true;
   for (const [key, value] of tree.entries()) {
     empty = false;
@@ -98,7 +98,7 @@ export function putEntry(tree: AnyTree, line: unknown): boolean {
   return replace(tree, key, line.tagged === true ? fromTagged(line.value) : line.value, options);
 }
 
-function formatKey({ keyEncoding }: AnyTree, key: unknown): string {
+function formatKey({ keyEncoding }: AnyReader, key: unknown): string {
   return stringifyJson(keyEncoding === 'binary' ? toHex(key as Uint8Array) : toTagged(key));
 }
 
@@ -109,12 +109,12 @@ function valueFields(encoding: ValueEncoding, value: unknown): string {
 }
 
 /** An entry that has expired since it was read must not pass for a permanent one. */
-function deadlineField(tree: AnyTree, key: unknown): string {
+function deadlineField(tree: AnyReader, key: unknown): string {
   const deadline = tree.expiresAt(key) ?? (tree.has(key) ? undefined : Date.now());
   return deadline === undefined ? '' : `,"expiresAt":${deadline}`;
 }
 
-function encodingFields({ keyEncoding, valueEncoding }: AnyTree): string {
+function encodingFields({ keyEncoding, valueEncoding }: AnyReader): string {
   const key = keyEncoding === 'utf8' ? '' : `,"keyEncoding":"${keyEncoding}"`;
   return valueEncoding === 'msgpack' ? key : `${key},"valueEncoding":"${valueEncoding}"`;
 }

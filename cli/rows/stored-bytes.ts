@@ -3,10 +3,10 @@ import { Scratch } from '../../base/bytes.js';
 import { MAX_VALUE_SIZE } from '../../engine/page/limits.js';
 import { KEY_CODECS, VALUE_CODECS } from '../../src/encodings/encodings.js';
 import { CommandFailure } from '../failure.js';
-import type { AnyTree } from '../store-access.js';
+import type { AnyReader, AnyTree } from '../store-access.js';
 
 /** The bytes that a tree stores for a key. Whether they are too many is for the tree to say. */
-export function storedKey({ keyEncoding }: AnyTree, key: unknown): Buffer {
+export function storedKey({ keyEncoding }: AnyReader, key: unknown): Buffer {
   const target = new Scratch(32);
   KEY_CODECS[keyEncoding].write(key, target, MAX_VALUE_SIZE);
   return target.bytes.subarray(0, target.length);

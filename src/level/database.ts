@@ -2,6 +2,7 @@ import { type AbstractDatabaseOptions, AbstractLevel } from 'abstract-level';
 import { UntornError } from '../../base/error.js';
 import { folderPath } from '../arguments.js';
 import { getManyAsOfNow } from '../snapshot.js';
+import { hasMany } from '../trees/tree-reader.js';
 import type { BatchOperation, OpenOptions, Reader, Store } from '../types.js';
 import { forLevel, throwForLevel } from './errors.js';
 import { EntryIterator, type IteratorOptions, KeyIterator, ValueIterator } from './iterators.js';
@@ -97,7 +98,7 @@ export class UntornLevel<KDefault = string, VDefault = string> extends AbstractL
 
   /** @internal */
   async _hasMany(keys: Buffer[], options: ReadOptions): Promise<boolean[]> {
-    return forLevel(() => keys.map((key) => this.#reader(options).has(key)));
+    return forLevel(() => hasMany(this.#reader(options), keys));
   }
 
   /** @internal */

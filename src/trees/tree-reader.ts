@@ -15,7 +15,7 @@ import type { Gate, WallClock } from './gate.js';
 import { type ParsedRange, parseRange } from './range.js';
 import { RangeIterator, type Yields } from './range-iterator.js';
 import { ScratchLender } from './scratch-lender.js';
-import type { StoredTree, TreeIdentity } from './stored-tree.js';
+import { StoredTree, type TreeIdentity } from './stored-tree.js';
 
 export function checkTreeName(name: unknown, source: PageSource): asserts name is string {
   if (typeof name !== 'string' || name === MAIN_TREE_NAME || !name.isWellFormed()) {
@@ -137,6 +137,17 @@ export class TreeReader<K, V> implements Reader<K, V> {
     return this.entries();
   }
 
+  /** @internal */
+  hasMany(keys: readonly K[]): boolean[] {
+    this.gate.check();
+    return this.gate.engine.read(() => keys.map((key) => this.stored.has(this.encodeKey(key))));
+  }
+
+  /** @internal */
+  raw(): Reader<Uint8Array, Uint8Array> {
+    return new TreeReader(this.gate, new StoredTree(this.source, { ...this.identity, raw: true }, this.gate));
+  }
+
   /** Keeps `console.log(db)` from printing the engine. */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return { untorn: this.source.path, tree: this.identity.name, ...this.coding.encodings };
@@ -173,4 +184,9 @@ export class TreeReader<K, V> implements Reader<K, V> {
     const cursor = this.stored.cursor(parsed, parsed.reverse);
     return new RangeIterator<K, V, T>(this.gate, this.stored, cursor, this.coding, yields, parsed.limit);
   }
+}
+
+/** Whether each key is there, as of one moment, whatever sharers do meanwhile. */
+export function hasMany<K, V>(reader: Reader<K, V>, keys: readonly K[]): boolean[] {
+  return (reader as TreeReader<K, V>).hasMany(keys);
 }
