@@ -7,6 +7,8 @@
  *    8  log hold  i32   the oldest segment that its backups need, or 0
  *   12  watching  i32
  *   16  snapshot  f64   the LSN of its newest snapshot, plus 1; or 0
+ *   24  kept      i32   the first of the kept pages that this snapshot may need
+ *   28  epoch     i32   the count of recoveries when it was taken
  */
 import { UntornError } from '../../base/error.js';
 import type { Commons, FileLock } from '../../device/commons.js';
@@ -21,8 +23,16 @@ export const TICKET = 1;
 export const LOG_HOLD = 2;
 export const WATCHING = 3;
 const SNAPSHOT = 4;
+const KEPT_FROM = 6;
+const TAKEN_IN = 7;
 
 export const NO_SNAPSHOT = -1;
+
+export interface SnapshotNote {
+  lsn: Lsn;
+  start: number;
+  epoch: number;
+}
 
 export class Seats {
   readonly own: number;
@@ -70,16 +80,22 @@ export class Seats {
     return least;
   }
 
-  setNewestSnapshot(lsn: Lsn): void {
-    this.board.set(wordOf(this.own, SNAPSHOT) / 2, lsn + 1);
+  setNewestSnapshot(note: SnapshotNote | undefined): void {
+    if (note !== undefined) {
+      this.store(this.own, KEPT_FROM, note.start);
+      this.store(this.own, TAKEN_IN, note.epoch);
+    }
+    this.board.set(wordOf(this.own, SNAPSHOT) / 2, (note?.lsn ?? NO_SNAPSHOT) + 1);
   }
 
-  newestSnapshot(): Lsn {
-    let newest = 0;
+  /** One that has expired does not count, as its sharer may never close it. */
+  newestSnapshot(epoch: number, kept: { reaches(start: number): boolean }): Lsn {
+    let newest = NO_SNAPSHOT;
     for (let seat = this.used - 1; seat >= 0; seat--) {
-      newest = Math.max(newest, this.board.get(wordOf(seat, SNAPSHOT) / 2));
+      const lsn = this.board.get(wordOf(seat, SNAPSHOT) / 2) - 1;
+      if (lsn > newest && this.load(seat, TAKEN_IN) === epoch && kept.reaches(this.load(seat, KEPT_FROM))) newest = lsn;
     }
-    return newest - 1;
+    return newest;
   }
 
   /** Clears the seats of the dead. */

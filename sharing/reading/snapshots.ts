@@ -8,7 +8,7 @@ import { Page, type PageNumber } from '../../engine/page/page.js';
 import { expiredError, type FrozenSource, type SnapshotKeeper } from '../../engine/transaction/snapshots.js';
 import type { Lsn } from '../../wal/frame.js';
 import { type Board, EPOCH, RING_HEAD } from '../board/board.js';
-import { NO_SNAPSHOT, type Seats } from '../board/seats.js';
+import type { Seats } from '../board/seats.js';
 import type { KeptPages } from './kept-pages.js';
 import { OVERTAKEN, type View } from './view.js';
 
@@ -21,9 +21,9 @@ class SharedSnapshot implements FrozenSource {
   readonly catalogVersion = 0;
   readonly lsn: Lsn;
   readonly start: number;
+  readonly epoch: number;
   private readonly cache: Cache;
   private readonly data: DataFile;
-  private readonly epoch: number;
   /** The first entry for each page, among the kept ones from `start` up to `indexed`. */
   private readonly entries = new Map<PageNumber, number>();
   private indexed: number;
@@ -147,7 +147,7 @@ export class SharedSnapshots implements SnapshotKeeper {
   open(): FrozenSource {
     return this.read(() => {
       const snapshot = new SharedSnapshot(this.board, this.kept, this.view);
-      this.register([...this.views, snapshot]);
+      this.register([...this.live(), snapshot]);
       if (this.board.loadAfterReads(RING_HEAD) === this.view.at.ring) return snapshot;
       this.close(snapshot);
       throw OVERTAKEN;
@@ -168,6 +168,6 @@ export class SharedSnapshots implements SnapshotKeeper {
 
   private register(views: SharedSnapshot[]): void {
     this.views = views;
-    this.seats.setNewestSnapshot(views.at(-1)?.lsn ?? NO_SNAPSHOT);
+    this.seats.setNewestSnapshot(views.at(-1));
   }
 }

@@ -270,7 +270,7 @@ export class Checkpoints {
     const freeBefore = Math.max(board.get(FREE_BEFORE), Math.min(oldest.segment, held));
     releaseSegments(logFolder, board, freeBefore, this.isIdle() ? undefined : logLimit);
 
-    if (board.get(TRIMMED_AT) > oldest.lsn || held < Infinity || seats.newestSnapshot() !== NO_SNAPSHOT) return;
+    if (board.get(TRIMMED_AT) > oldest.lsn || held < Infinity || holder.files.newestSnapshot !== NO_SNAPSHOT) return;
     const size = holder.dataSize();
     if (data.size() <= size) return;
     // A reader may still be on a publication that had those pages.

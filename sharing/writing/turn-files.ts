@@ -91,6 +91,10 @@ export class TurnFiles implements Protection {
     return this.changed.size > 0;
   }
 
+  get newestSnapshot(): Lsn {
+    return this.seats.newestSnapshot(this.epoch, this.kept);
+  }
+
   /** Call at the start of each turn. */
   resume(end: Lsn, logLimit: number): void {
     const { board } = this.site;
@@ -134,7 +138,7 @@ export class TurnFiles implements Protection {
     const { board } = this.site;
     const protection = this.inForce();
     board.announce(batch.pages);
-    const newestSnapshot = this.seats.newestSnapshot();
+    const { newestSnapshot } = this;
     if (newestSnapshot !== NO_SNAPSHOT) this.kept.save(this.data, batch.pages, newestSnapshot);
     const job = protection.writeJob(batch);
     if (protection instanceof Doublewrite) board.set(DOUBLEWRITE_AT, protection.position);

@@ -1,6 +1,8 @@
 /** The rules of sharing in docs/design.md, each at the very moment that it is for. */
 import { beforeEach, describe, expect, it } from 'vitest';
 import { KIB, MIB } from '../../../base/bytes.js';
+import { withFile } from '../../../device/files.js';
+import { UntornLevel } from '../../../src/level.js';
 import { SimulatedDevice } from '../../../src/simulator.js';
 import type { OpenOptions } from '../../../src/types.js';
 import { ENCODINGS } from '../contents.js';
@@ -66,6 +68,7 @@ function afterPowerCut(): TextStore {
   return db;
 }
 
+const sizeOfData = (): number => withFile(device.connect(), DATA, 'read', (file) => file.size());
 const all = (letter: string): string => letter.repeat(KEYS);
 const failure = (code: string, words = /./) =>
   expect.objectContaining({ code: `UNTORN_${code}`, message: expect.stringMatching(words) });
@@ -164,6 +167,17 @@ describe('readers', () => {
     expect(rows.next().value).toEqual(['k101', 'b'.repeat(10_000)]);
   });
 
+  it("answer Level's hasMany as of one moment", async () => {
+    const writer = library(0)(FOLDER, { keyEncoding: 'binary', valueEncoding: 'binary', device, shared: true });
+    for (let i = 0; i < KEYS; i++) writer.putSync(Buffer.from(`k${i + 100}`), Buffer.alloc(1000));
+    const process = new Process(device);
+    const level = new UntornLevel(FOLDER, { device: process, shared: true });
+    await level.open();
+    await level.has('k100');
+    stopAt(process, 'read', DATA, () => writer.deleteRangeSync({}));
+    expect(new Set(await level.hasMany(['k139', 'k100'])).size).toBe(1);
+  });
+
   it('take a turn when they keep losing', () => {
     const [writer, reader] = [sharer(), sharer()];
     fill(writer.db, 'a');
@@ -218,6 +232,23 @@ describe('a snapshot', () => {
     reader.db.transactionSync(() => {});
     expect(() => recovered.count()).toThrow(failure('SNAPSHOT_EXPIRED', /recovered/));
   });
+
+  it.each(['its budget', 'a recovery'])(
+    'that has expired by %s no longer keeps the file from shrinking',
+    async (cause) => {
+      const [writer, reader] = [sharer({ snapshotBudget: cause === 'its budget' ? 16 * KIB : MIB }), sharer()];
+      fill(writer.db, 'a', 5000);
+      const snapshot = reader.db.snapshot();
+      if (cause === 'a recovery') dieWhileWritingPages(sharer(), 'b');
+      fill(writer.db, 'c');
+      expect(() => snapshot.count()).toThrow(failure('SNAPSHOT_EXPIRED'));
+      await writer.db.compact();
+      const truncated = sizeOfData();
+      snapshot.close();
+      await writer.db.compact();
+      expect(truncated).toBe(sizeOfData());
+    },
+  );
 
   it('of a dead sharer costs nothing after the next checkpoint', async () => {
     const [writer, reader] = [sharer(), sharer()];
