@@ -12,7 +12,7 @@ import { checkHistory, commitSync, key } from './history.js';
 import { closeNow, failure, SMALLEST_CACHE } from './simulated-store.js';
 
 const MIB = 2 ** 20;
-const { run, commandFor, cli } = childProcesses();
+const { run, commandFor } = childProcesses();
 
 /** Commits in both ways, and prints each commit's number once it is acknowledged, or the code of the failure. */
 function writer(options: OpenOptions) {
@@ -90,7 +90,7 @@ describe('a disk that really fills', () => {
   });
 });
 
-it("a killed import under 'atomic' on XFS flagged every write to data, and recovers there and elsewhere", async (context) => {
+it("a killed writer under 'atomic' on XFS flagged every write to data, and recovers there and elsewhere", async (context) => {
   skipWithoutStrace(context);
   const folder = join(mountForTest(context, 'xfs').path, 'store');
   const elsewhere = join(mountForTest(context, 'tmpfs', 256 * MIB).path, 'store');
@@ -109,27 +109,24 @@ it("a killed import under 'atomic' on XFS flagged every write to data, and recov
     '-e',
     'signal=none',
   ];
-  const importing = ['import', folder, '-', '--key', 'id', '--format', 'jsonl', '--protection', 'atomic'];
-  const { child, output, ended, spoke } = start([
-    ...strace,
-    ...['sh', '-c', 'echo $$ && exec "$@"', 'sh', ...cli, ...importing],
-  ]);
-  await spoke;
-  child.stdin.on('error', () => {});
-
-  // The input never ends, so the kill finds the import at work, with pages written and more to write.
   const row = (index: number) => ({ id: key((index * 7919) % 100_003), text: String(index).padEnd(2000) });
-  const writesSoFar = () => readFileSync(trace, 'utf8').match(/^.*write\w*\(.*\n/gm) ?? [];
-  let sent = 0;
-  while (writesSoFar().length <= 100 && sent < 60_000 && child.exitCode === null) {
-    const lines = Array.from({ length: 200 }, () => `${JSON.stringify(row(sent++))}\n`);
-    await new Promise((resolve) => child.stdin.write(lines.join(''), resolve));
-  }
+  // The small cache has it write pages all the time. It then waits for the kill.
+  const script = `
+    const db = open(folder, { protection: 'atomic', cacheSize: 1 << 20 });
+    for (let index = 0; index < 2000; index++) {
+      const id = key((index * 7919) % 100_003);
+      db.put(id, { id, text: String(index).padEnd(2000) });
+      if (index % 100 === 0) await db.flush();
+    }
+    say(process.pid);
+    setTimeout(() => {}, 60_000);`;
+  const { output, ended, spoke } = start([...strace, ...commandFor(script, folder)]);
+  await spoke;
   expect(output.stderr).toBe('');
   process.kill(Number.parseInt(output.stdout, 10), 'SIGKILL');
   await ended;
 
-  const writes = writesSoFar();
+  const writes = readFileSync(trace, 'utf8').match(/^.*write\w*\(.*\n/gm) ?? [];
   expect(writes.length).toBeGreaterThan(100);
   // An older strace prints the flag as a number.
   expect(writes.filter((line) => !/pwritev2\(.*iov_len=8192\}\], 1, \d+, (RWF_ATOMIC|0x40\b)/.test(line))).toEqual([]);
