@@ -41,16 +41,6 @@ interface SweptTree {
   deadlines: Deadlines;
 }
 
-/** Damage is for the caller's own calls to report. The sweep passes it by and tries again later. */
-function unlessFailing<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof UntornError) return undefined;
-    throw error;
-  }
-}
-
 export class Sweeper {
   /** When the next slice is due, by the clock that never goes back. */
   private due = NEVER;
@@ -145,9 +135,9 @@ export class Sweeper {
     let next = NEVER;
     this.added = 0;
     this.isBehind = true;
-    for (const tree of unlessFailing(() => this.trees()) ?? []) {
+    for (const tree of this.unlessFailing(() => this.trees()) ?? []) {
       for (;;) {
-        const earliest = unlessFailing(() => tree.deadlines.earliest) ?? NEVER;
+        const earliest = this.unlessFailing(() => tree.deadlines.earliest) ?? NEVER;
         if (earliest > date) next = Math.min(next, earliest);
         if (earliest > date || !this.removeSome(side, tree, date)) break;
         owed -= ENTRIES_PER_COMMIT;
@@ -163,7 +153,7 @@ export class Sweeper {
     const { transaction } = side;
     const { journal, closed } = this.store;
     if (closed) return false;
-    const removed = unlessFailing(() =>
+    const removed = this.unlessFailing(() =>
       transaction.atomically(() => {
         const keys = deadlines.removeDue(transaction, date, ENTRIES_PER_COMMIT);
         for (const key of keys) deleteKey(transaction, root, key);
@@ -176,6 +166,16 @@ export class Sweeper {
     side.log.syncSoon();
     journal?.commit();
     return true;
+  }
+
+  /** A failed read is for the caller's own calls to report: the sweep passes it by, unless it has stopped the store. */
+  private unlessFailing<T>(work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof UntornError && this.store.engine.latch.failure === undefined) return undefined;
+      throw error;
+    }
   }
 
   private trees(): SweptTree[] {

@@ -215,6 +215,17 @@ describe('the sweep', () => {
     expect(most).toBeLessThan(14_000);
   });
 
+  test('fails the commit that does its work, if the store stops meanwhile', async () => {
+    const { db, device, reopen } = fresh();
+    load(db.tree('t'), 10, () => ({ ttl: 100 }));
+    await db.close();
+    const again = reopen();
+    again.putSync('a', 1);
+    device.advance(500);
+    device.onOperation = ({ kind }) => (kind === 'read' ? 'power-cut' : undefined);
+    await expect(again.put('a', 2)).rejects.toEqual(failure('IO'));
+  });
+
   test('passes by a damaged tree, and does not stop the store', async () => {
     const { db, device, reopen } = fresh();
     for (const tree of [db, db.tree('t')]) load(tree, 10, () => ({ ttl: 100 }));
