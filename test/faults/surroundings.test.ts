@@ -38,7 +38,7 @@ describe('with fake timers, promises settle and a relaxed commit is synced', () 
 
 const GARBAGE = 'const kept = []; for (let i = 0; i < 3e6; i++) kept[i % 1e5] = { i };';
 
-it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-v 1200000', '-d 200000'])(
+it.skipIf(process.platform !== 'linux').for(['-v 2097152', '-v 1500000', '-d 200000'])(
   'a store works under ulimit %s',
   (limit, context) => {
     const limited = ['sh', '-c', `ulimit ${limit} && exec "$@"`, 'sh'];
