@@ -38,7 +38,7 @@ export class Log implements SyncedLog {
   private nextTurn: Timer | undefined = undefined;
   /** When a background sync last ended. */
   private answeredAt = Number.NEGATIVE_INFINITY;
-  /** How many commits in a row have followed at once, with none waiting before them. */
+  /** Rises with each commit that follows at once, with none waiting before it, and falls faster with each other. */
   private streak = 0;
   private inLockstep = false;
 
@@ -132,7 +132,8 @@ export class Log implements SyncedLog {
     this.wanted = this.writer.end;
     // Only the commit that books the turn is judged: with one booked, some other commit was waiting already.
     if (this.nextTurn !== undefined) return;
-    this.streak = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE ? this.streak + 1 : 0;
+    const atOnce = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE;
+    this.streak = atOnce ? Math.min(2 * LOCKSTEP, this.streak + 1) : Math.max(0, this.streak - 2);
     this.inLockstep = this.streak >= LOCKSTEP;
     this.advanceSoon();
   }
