@@ -148,7 +148,16 @@ class Compaction {
     const { side, cache } = this;
     const total = await side.writeLater(task, () => 2 * (readMeta(cache, PAGE_COUNT) - readMeta(cache, FREE_COUNT)));
     task.check();
-    const steps = this.steps();
+    await this.takeAll(task, this.packAndMove(), total);
+    // The log's limit falls with the store's size, and a commit that found the log past it would have to wait.
+    await side.checkpoint(task);
+    await this.takeAll(task, this.trim(), total);
+    await side.checkpoint(task);
+    task.report(total, total);
+  }
+
+  private async takeAll(task: Task, steps: Generator<void>, total: number): Promise<void> {
+    const { side, cache } = this;
     let waitedAt = Number.NEGATIVE_INFINITY;
     for (let goesOn = true; goesOn; await task.pause()) {
       if (side.log.bytes - waitedAt >= LOG_BETWEEN_WAITS) {
@@ -162,8 +171,6 @@ class Compaction {
       });
       task.report(Math.min(this.done, total), total);
     }
-    await side.checkpoint(task);
-    task.report(total, total);
   }
 
   /** Tells whether there are more. */
@@ -179,9 +186,12 @@ class Compaction {
     return true;
   }
 
-  private *steps(): Generator<void> {
+  private *packAndMove(): Generator<void> {
     for (const name of this.trees()) yield* this.pack(name);
     for (const name of this.trees()) yield* this.move(name);
+  }
+
+  private *trim(): Generator<void> {
     const { transaction, side } = this;
     while (trimFreeEnd(transaction, TRIMS_PER_STEP) > 0) {
       // Set before the commit, which may end a checkpoint turn and so try to shrink the file.

@@ -22,7 +22,6 @@ import { type PageWriter, STAGES } from '../cache/page-writer.js';
 import type { ControlState, ControlWriter } from '../disk/control.js';
 import type { RedoPoints } from '../disk/redo-points.js';
 import { CHECKPOINTS, PAGE_COUNT, readMeta } from '../page/meta.js';
-import type { PageNumber } from '../page/page.js';
 import type { Snapshots } from '../transaction/snapshots.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { CheckpointPace, type CheckpointSettings } from './pace.js';
@@ -42,7 +41,7 @@ interface Mark {
 
 interface Turn extends Mark {
   stripes: number[];
-  pages: PageNumber[];
+  pages: Uint32Array;
   written: number;
   /** Why it last stopped: for the disk, or because its next batch was not yet due. */
   waitsForJob: boolean;
@@ -196,13 +195,14 @@ export class Checkpointer {
     for (const stripe of stripes) this.redoPoints.set(stripe, position.lsn);
     this.pace.begin(count);
 
-    const pages = cache
+    const dirty = cache
       .dirtyFrames()
       .map((frame) => frame.holds)
-      .filter((page) => page > 0 && this.redoPoints.of(page) === position.lsn)
-      .sort((a, b) => a - b);
-    // Last, so that a copy of the file which has the stamp has the rest too.
-    pages.push(0);
+      .filter((page) => page > 0 && this.redoPoints.of(page) === position.lsn);
+    // Page 0 goes last, so that a copy of the file which has the stamp has the rest too.
+    const pages = new Uint32Array(dirty.length + 1);
+    pages.set(dirty);
+    pages.subarray(0, -1).sort();
     this.turn = { stripes, position, logBytes: log.bytes, pages, written: 0, waitsForJob: true, ticket: undefined };
   }
 
@@ -213,7 +213,7 @@ export class Checkpointer {
       turn.waitsForJob = this.isDue(this.nextBatchDue(turn));
       // A disk that keeps up must not hold the event loop either.
       if (!turn.waitsForJob || !writer.hasRoom() || sent === STAGES) return false;
-      const batch = turn.pages.slice(turn.written, turn.written + writer.batchPages);
+      const batch = [...turn.pages.subarray(turn.written, turn.written + writer.batchPages)];
       turn.written += batch.length;
       // A page that is gone or clean by now was written by eviction, in a job ahead of the sync.
       const frames = batch.flatMap((page) => cache.peek(page) ?? []).filter((frame) => frame.dirty);

@@ -5,6 +5,7 @@ import type { Lane, Operation } from '../../device.js';
 import { isAtomicWrite } from '../files/operations.js';
 import { systemClock } from '../system/clock.js';
 import { loadModule } from '../system/native.js';
+import { immediates } from '../system/timers.js';
 import { launch } from './launch.js';
 import {
   APART,
@@ -129,7 +130,9 @@ export class IoThread {
 
   #start(lane: Lane): void {
     const { worker, failures, lingers, witness } = launch(lane, this.#state);
-    worker.on('message', () => this.#notifyClients());
+    const onNotice = (): void => this.#notifyClients();
+    // Node delivers messages for as long as they keep coming. Page writes answer each with more, so those wait a turn.
+    worker.on('message', lane === 'log' ? onNotice : () => immediates.set(onNotice));
     worker.on('error', (error) => {
       this.#causeOfEnd = `failed: ${messageOf(error)}`;
     });
