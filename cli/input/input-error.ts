@@ -1,9 +1,14 @@
 import { getHeapStatistics } from 'node:v8';
+import { MIB } from '../../base/bytes.js';
 import { CommandFailure } from '../failure.js';
 import { formatNumber } from '../format.js';
 
+/** The heap's limit counts the room for young objects, up to 192 MiB, which is of no use to a long row. */
+const { heap_size_limit: HEAP_LIMIT } = getHeapStatistics();
+const OLD_SPACE = Math.max(HEAP_LIMIT - 192 * MIB, 0.4 * HEAP_LIMIT);
+
 /** The longest row that this process has room for: it is held several times over, and a full heap aborts Node. */
-export const HEAP_ROW_LIMIT = Math.floor(getHeapStatistics().heap_size_limit / 6);
+export const HEAP_ROW_LIMIT = Math.floor(OLD_SPACE / 6);
 
 /** Input that is broken or ambiguous at a line. `problem` is whole sentences: the cause, then what settles it. */
 export class InputError extends CommandFailure {
