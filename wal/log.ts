@@ -5,6 +5,7 @@ import type { Steps } from '../base/steps.js';
 import type { Timer } from '../device/device.js';
 import type { LogPosition, Lsn } from './frame.js';
 import { LogWriter } from './log-writer.js';
+import { Rhythm } from './rhythm.js';
 import type { LogFolder } from './segment.js';
 import { SegmentSupply } from './segment-supply.js';
 
@@ -17,10 +18,6 @@ export interface SyncedLog {
 }
 
 const DONE = Promise.resolve();
-/** A commit within this many milliseconds of the last answer most likely comes from a writer that awaited it. */
-const AT_ONCE = 0.15;
-/** So many such commits in a row are no accident: the syncs set the program's pace. */
-const LOCKSTEP = 8;
 
 /**
  * The write-ahead log, with group commit: one background sync runs at a time, and all the commits that arrive
@@ -36,11 +33,8 @@ export class Log implements SyncedLog {
   /** How far someone has asked the log to be synced. */
   private wanted: Lsn = 0;
   private nextTurn: Timer | undefined = undefined;
-  /** When a background sync last ended. */
-  private answeredAt = Number.NEGATIVE_INFINITY;
-  /** Rises with each commit that follows at once, with none waiting before it, and falls faster with each other. */
-  private streak = 0;
-  private inLockstep = false;
+  private readonly rhythm: Rhythm;
+  private inBurst = false;
 
   /** Starts a new log at `start`, in a new segment. */
   constructor(
@@ -49,6 +43,7 @@ export class Log implements SyncedLog {
     sizeLimit: () => number,
     private readonly latch: FailureLatch,
   ) {
+    this.rhythm = new Rhythm(folder.volume.clock);
     this.segments = new SegmentSupply(folder, sizeLimit, latch, () => this.onProgress());
     const queue = folder.volume.createQueue('log', () => latch.guardQuietly(() => this.afterBackgroundJob()));
     try {
@@ -127,15 +122,14 @@ export class Log implements SyncedLog {
     return group.durable.promise;
   }
 
-  /** Syncs at the next turn of the event loop, so that all the commits of this turn share the sync. */
+  /** Syncs at the next turn of the event loop, so that the commits of this turn share the sync, or midway in a long one. */
   syncSoon(): void {
     this.wanted = this.writer.end;
-    // Only the commit that books the turn is judged: with one booked, some other commit was waiting already.
-    if (this.nextTurn !== undefined) return;
-    const atOnce = this.folder.volume.clock.now() - this.answeredAt < AT_ONCE;
-    this.streak = atOnce ? Math.min(2 * LOCKSTEP, this.streak + 1) : Math.max(0, this.streak - 2);
-    this.inLockstep = this.streak >= LOCKSTEP;
-    this.advanceSoon();
+    if (!this.inBurst) {
+      this.inBurst = true;
+      this.rhythm.beginBurst();
+      this.advanceSoon();
+    } else if (this.rhythm.shouldSplit) this.latch.guardQuietly(() => this.advance());
   }
 
   close(): void {
@@ -150,6 +144,8 @@ export class Log implements SyncedLog {
 
   private readonly atNextTurn = (): void => {
     this.nextTurn = undefined;
+    if (this.inBurst) this.rhythm.endBurst();
+    this.inBurst = false;
     this.latch.guardQuietly(() => {
       this.advance();
       // A blocking sync may have done what somebody waits for, and it sends no notice.
@@ -158,23 +154,29 @@ export class Log implements SyncedLog {
   };
 
   /**
-   * The next sync waits a turn, for the writers that this one lets go on. Otherwise writers that await their
-   * commits would split into two groups that take turns, and each sync would carry only half of them.
+   * The next sync waits a turn for the writers that this one lets go on, unless they would keep it long. Otherwise
+   * writers that await their commits would always split into two groups that take turns.
    */
   private afterBackgroundJob(): void {
-    this.writer.poll();
-    this.acknowledge();
+    this.poll();
+    if (this.rhythm.shouldStayApart) this.advance();
     if (this.wanted > this.writer.syncStarted) this.advanceSoon();
     this.onProgress();
-    this.answeredAt = this.folder.volume.clock.now();
+    this.rhythm.answer();
   }
 
   private advance(): void {
-    this.writer.poll();
-    this.acknowledge();
+    this.poll();
     if (this.wanted <= this.writer.syncStarted || this.writer.syncing) return;
-    this.writer.startSync(this.inLockstep);
-    this.inLockstep = false;
+    this.writer.startSync(this.rhythm.inLockstep);
+    this.rhythm.beginSync();
+  }
+
+  private poll(): void {
+    const { syncing } = this.writer;
+    this.writer.poll();
+    if (syncing && !this.writer.syncing) this.rhythm.endSync();
+    this.acknowledge();
   }
 
   /** A commit is acknowledged only when the log is synced up to it (invariant 1). */

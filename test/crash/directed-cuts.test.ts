@@ -52,6 +52,19 @@ describe('a cut that loses all that is unsynced', () => {
     });
   });
 
+  it('keeps the commits of a long turn, whose first half went ahead', async () => {
+    const trial = await filledStore();
+    await cutAfter(trial, DEFAULT, async (workload) => {
+      for (let turn = 0; turn < 3; turn++) {
+        for (let key = 0; key < 8; key++) {
+          trial.device.advance(1);
+          workload.commitLater(put(MAIN, `k${key}`, `turn ${turn}`));
+        }
+        await workload.wait();
+      }
+    });
+  });
+
   it('keeps a commit that spans two segments', async () => {
     const from = await filledStore();
     for (let seed = 0; seed < 6; seed++) {

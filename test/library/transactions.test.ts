@@ -33,6 +33,21 @@ describe('a write', () => {
     expect(db.stats().wal.syncs).toBeLessThan(60);
   });
 
+  it('lets writers with work to do go on during the syncs of others', async () => {
+    const [WRITERS, ROUNDS, WORK, SYNC] = [50, 40, 0.2, 5];
+    const { db, device } = fresh({}, { syncLatency: SYNC });
+    const writer = async (number) => {
+      for (let round = 0; round < ROUNDS; round++) {
+        device.advance(WORK);
+        await db.put(padded(number), round);
+      }
+    };
+    const start = device.date;
+    await Promise.all(Array.from({ length: WRITERS }, (_, number) => writer(number)));
+    const takingTurns = ROUNDS * (WRITERS * WORK + SYNC);
+    expect(device.date - start).toBeLessThan(takingTurns * 0.8);
+  });
+
   it('leaves every sync of the log to the background, also at the end of a segment', async () => {
     const { db, device } = fresh();
     db.putSync('a', 1);
