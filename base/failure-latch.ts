@@ -7,19 +7,23 @@ import { messageOf, UntornError } from './error.js';
  */
 export class FailureLatch {
   failure: UntornError | undefined = undefined;
+  /** What work threw. Set it before calling `trip`, which a stack that has overflowed may have no room for. */
+  thrown: unknown = undefined;
   private readonly listeners: ((failure: UntornError) => void)[] = [];
 
   /** Throws if there has been a failure. */
   check(): void {
-    if (this.failure === undefined) return;
-    const message = `The store has stopped after a failure; close it and open it again. ${this.failure.message}`;
-    throw new UntornError(this.failure.code, message, this.failure);
+    if (this.thrown === undefined) return;
+    const failure = this.trip(this.thrown);
+    const message = `The store has stopped after a failure; close it and open it again. ${failure.message}`;
+    throw new UntornError(failure.code, message, failure);
   }
 
   /** Records the failure unless there was one before, and returns the first for the caller to throw. */
   trip(error: unknown): UntornError {
     if (this.failure !== undefined) return this.failure;
     this.failure = error instanceof UntornError ? error : new UntornError('UNTORN_IO', messageOf(error), error);
+    this.thrown = this.failure;
     for (const listener of this.listeners) listener(this.failure);
     return this.failure;
   }
@@ -30,16 +34,18 @@ export class FailureLatch {
     try {
       return work();
     } catch (error) {
+      this.thrown ??= error;
       throw this.trip(error);
     }
   }
 
   /** Runs such work from the event loop, where no caller is there to catch: the listeners report it. */
   guardQuietly(work: () => void): void {
-    if (this.failure !== undefined) return;
     try {
-      work();
+      if (this.thrown === undefined) work();
+      else this.trip(this.thrown);
     } catch (error) {
+      this.thrown ??= error;
       this.trip(error);
     }
   }

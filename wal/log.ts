@@ -34,7 +34,6 @@ export class Log implements SyncedLog {
   private wanted: Lsn = 0;
   private nextTurn: Timer | undefined = undefined;
   private readonly rhythm: Rhythm;
-  private inBurst = false;
 
   /** Starts a new log at `start`, in a new segment. */
   constructor(
@@ -78,6 +77,7 @@ export class Log implements SyncedLog {
     try {
       this.writer.append(records, callerWaits);
     } catch (error) {
+      this.latch.thrown ??= error;
       throw this.latch.trip(error);
     }
   }
@@ -94,7 +94,7 @@ export class Log implements SyncedLog {
   reach(lsn: Lsn): boolean {
     if (lsn <= this.writer.synced) return true;
     this.wanted = Math.max(this.wanted, lsn);
-    this.latch.guard(() => this.advance());
+    this.latch.guard(() => this.advance(false));
     return lsn <= this.writer.synced;
   }
 
@@ -102,7 +102,7 @@ export class Log implements SyncedLog {
   *drain(): Steps {
     const { end } = this;
     // A caller that blocks is better served by a sync on its own thread, so none is started here.
-    if (end > this.writer.synced) this.syncSoon();
+    if (end > this.writer.synced) this.syncAtNextTurn();
     while (end > this.writer.synced) yield () => this.syncTo(end);
     this.acknowledge();
     yield* this.segments.drain();
@@ -112,6 +112,7 @@ export class Log implements SyncedLog {
   whenDurable(): Promise<void> {
     const { end, synced, syncStarted } = this.writer;
     if (end === synced) return DONE;
+    if (this.latch.failure !== undefined) return Promise.reject(this.latch.failure);
     let group = this.groups.at(-1);
     if (group === undefined || (group.end < end && group.end <= syncStarted)) {
       group = { end, durable: new Deferred() };
@@ -122,14 +123,10 @@ export class Log implements SyncedLog {
     return group.durable.promise;
   }
 
-  /** Syncs at the next turn of the event loop, so that the commits of this turn share the sync, or midway in a long one. */
+  /** The commits of this turn of the event loop share a sync, or two if the turn is long. */
   syncSoon(): void {
-    this.wanted = this.writer.end;
-    if (!this.inBurst) {
-      this.inBurst = true;
-      this.rhythm.beginBurst();
-      this.advanceSoon();
-    } else if (this.rhythm.shouldSplit) this.latch.guardQuietly(() => this.advance());
+    this.syncAtNextTurn();
+    if (this.rhythm.shouldSplit) this.latch.guardQuietly(() => this.advance());
   }
 
   close(): void {
@@ -138,14 +135,19 @@ export class Log implements SyncedLog {
     this.segments.close();
   }
 
+  private syncAtNextTurn(): void {
+    this.wanted = this.writer.end;
+    this.advanceSoon();
+    this.rhythm.noteCommit();
+  }
+
   private advanceSoon(): void {
     this.nextTurn ??= this.folder.volume.clock.setTimer(0, true, this.atNextTurn);
   }
 
   private readonly atNextTurn = (): void => {
     this.nextTurn = undefined;
-    if (this.inBurst) this.rhythm.endBurst();
-    this.inBurst = false;
+    this.rhythm.endBurst();
     this.latch.guardQuietly(() => {
       this.advance();
       // A blocking sync may have done what somebody waits for, and it sends no notice.
@@ -165,11 +167,14 @@ export class Log implements SyncedLog {
     this.rhythm.answer();
   }
 
-  private advance(): void {
+  private advance(urgent = this.rhythm.inLockstep): void {
     this.poll();
     if (this.wanted <= this.writer.syncStarted || this.writer.syncing) return;
-    this.writer.startSync(this.rhythm.inLockstep);
+    this.writer.startSync(urgent);
     this.rhythm.beginSync();
+    // With no I/O thread it has ended already. Nothing can overlap such a sync, so the rhythm is not told its length.
+    this.writer.poll();
+    this.acknowledge();
   }
 
   private poll(): void {

@@ -19,12 +19,14 @@ const LOCKSTEP = 8;
 const WORTH_A_SYNC = 0.4;
 /** A sync that is noticed late seems slow, so the quickest counts. It is forgotten by this factor a sync. */
 const DRIFT = 1.05;
+const QUICKEST_SYNC = 0.02;
 
 export class Rhythm {
   private answeredAt = Number.NEGATIVE_INFINITY;
   /** Rises with each burst that follows an answer at once, and falls faster with each other. */
   private streak = 0;
-  private burstBegan = 0;
+  private burstBegan: number | undefined = undefined;
+  private isSplit = false;
   private lastBurst = 0;
   private burstBefore = 0;
   private syncBegan = 0;
@@ -39,6 +41,7 @@ export class Rhythm {
 
   /** Whether the commits of this burst so far should go ahead of the rest. */
   get shouldSplit(): boolean {
+    if (this.burstBegan === undefined || this.isSplit) return false;
     const half = this.lastBurst / 2;
     return half > this.quickSync * WORTH_A_SYNC && this.clock.now() - this.burstBegan > half;
   }
@@ -48,23 +51,28 @@ export class Rhythm {
     return Math.min(this.lastBurst, this.burstBefore) > this.quickSync * WORTH_A_SYNC;
   }
 
-  beginBurst(): void {
+  noteCommit(): void {
+    if (this.burstBegan !== undefined) return;
+    this.isSplit = false;
     this.burstBegan = this.clock.now();
     const atOnce = this.burstBegan - this.answeredAt < AT_ONCE;
     this.streak = atOnce ? Math.min(2 * LOCKSTEP, this.streak + 1) : Math.max(0, this.streak - 2);
   }
 
   endBurst(): void {
+    if (this.burstBegan === undefined) return;
     this.burstBefore = this.lastBurst;
     this.lastBurst = this.clock.now() - this.burstBegan;
+    this.burstBegan = undefined;
   }
 
   beginSync(): void {
     this.syncBegan = this.clock.now();
+    this.isSplit = true;
   }
 
   endSync(): void {
-    this.quickSync = Math.min(this.quickSync * DRIFT, this.clock.now() - this.syncBegan);
+    this.quickSync = Math.max(QUICKEST_SYNC, Math.min(this.quickSync * DRIFT, this.clock.now() - this.syncBegan));
   }
 
   answer(): void {

@@ -276,13 +276,13 @@ export const MUTATIONS: Mutation[] = [
   {
     invariant: 10,
     broken: 'A failed sync is thrown and forgotten',
-    edits: [['base/failure-latch.ts', 'throw this.trip(error);', 'throw error;']],
+    edits: [['base/failure-latch.ts', 'this.thrown ??= error;\n      throw this.trip(error);', 'throw error;']],
     test: REFUSES_CALLS,
   },
   {
     invariant: 10,
     broken: 'Calls go on after a failure',
-    edits: [['base/failure-latch.ts', 'if (this.failure === undefined) return;', 'return;']],
+    edits: [['base/failure-latch.ts', 'if (this.thrown === undefined) return;', 'return;']],
     test: REFUSES_CALLS,
   },
   {

@@ -54,6 +54,17 @@ it.skipIf(process.platform !== 'linux')("under a wide ulimit -v, WebAssembly's 1
   expect(run(script, store(), ['sh', '-c', 'ulimit -v 16777216 && exec "$@"', 'sh'])).toEqual(printed('true\n301 1'));
 });
 
+it.skipIf(process.platform !== 'linux')('with no room for threads, a long turn of writes takes one sync', () => {
+  const script = `
+    const db = open(folder);
+    for (let turn = 0; turn < 10; turn++) await Promise.all(Array.from({ length: 1000 }, (_, i) => db.put(key(i), 1)));
+    const { io, wal } = db.stats();
+    // The end of a segment takes one more.
+    say(io + ' ' + (wal.syncs < 15));`;
+  const wrapper = ['sh', '-c', 'ulimit -d 1000000 && exec "$@"', 'sh'];
+  expect(run(script, store(), wrapper)).toEqual(printed('calling thread true'));
+});
+
 describe('stats say which lock and which I/O are in force, and why', () => {
   const REPORT = `
     const db = open(folder);
