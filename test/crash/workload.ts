@@ -34,12 +34,16 @@ export class Workload {
 
   /** Its first run loses to `rival`, which must write to the key. */
   async commitAwaiting(writes: DraftWrite[], key: string, rival: Write): Promise<void> {
-    const { history, device, tally } = this.trial;
+    const { history, device, tally, trap } = this.trial;
     let runs = 0;
+    let rivalMayHaveFailed = false;
     await this.store.transactionAsync(async (tx) => {
       tx.get(key);
       if (++runs === 1) this.commitLater(rival);
+      if (runs === 1) rivalMayHaveFailed = trap.struck?.operation?.kind === 'read';
       await device.sleep(0);
+      // Then the first run need not lose, and the model could not tell what its writes would meet.
+      if (rivalMayHaveFailed) return;
       const next = copyOf(history.current);
       const expected = writes.map((write) => write.predict(next));
       const results = writes.map((write) => write.within(tx));
@@ -47,6 +51,7 @@ export class Workload {
       assert.deepEqual(results, expected);
       history.propose(next);
     });
+    if (rivalMayHaveFailed) return;
     assert.equal(runs, 2);
     if (!this.relaxed) history.acknowledge(history.newest);
     count(tally, 'work: awaiting transactions');
