@@ -50,8 +50,13 @@ describe('an open transaction', () => {
     const outcome = async (withRollback: boolean) => {
       const { device, store } = await checkpointedStore(48);
       const writes = fixedWrites(48, 2);
-      if (withRollback) transaction([fixedWrites(48, 3).fill()], true).now(store);
-      store.putSync(writes.key(), writes.value());
+      const abandoned = transaction([fixedWrites(48, 3).fill()], true);
+      if (withRollback) abandoned.now(store);
+      store.transactionSync(() => {
+        // As a savepoint, its records share a buffer with ones that commit.
+        if (withRollback) abandoned.now(store);
+        store.putSync(writes.key(), writes.value());
+      });
       await store.checkpoint();
       const { wal, written } = store.stats();
       return { logged: wal.bytes, written, data: device.readFile(DATA_FILE).toString('latin1') };
