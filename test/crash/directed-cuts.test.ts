@@ -164,8 +164,9 @@ describe('a cut that tears all that is unsynced', () => {
 
   it('spares one control copy', async () => {
     const from = await filledStore();
-    for (let earlier = 0; earlier < 2; earlier++) {
-      await cutAt(from.fork(earlier), DEFAULT, skip(earlier, syncOf('control')), TEAR_ALL);
+    // A copy is mostly zeros, so it often comes through a tear whole. Hence several seeds.
+    for (let seed = 0; seed < 24; seed++) {
+      await cutAt(from.fork(seed), DEFAULT, skip(seed % 2, syncOf('control')), TEAR_ALL);
     }
   });
 
