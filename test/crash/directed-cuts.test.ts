@@ -237,8 +237,10 @@ describe('a cut as a paced checkpoint shrinks the file', () => {
     const settings = { ...settingsFor('atomic'), checkpoint: { interval: 1000, stripes: 4 } };
     const trial = await filledStore(500);
     let shrunk = false;
+    let dataSyncs = 0;
     const aim: Aim = ({ kind, path }) => {
       const wasShrunk = shrunk;
+      if (kind === 'sync' && path === DATA_FILE) dataSyncs++;
       shrunk ||= kind === 'truncate' && path === DATA_FILE;
       return wasShrunk;
     };
@@ -247,11 +249,14 @@ describe('a cut as a paced checkpoint shrinks the file', () => {
       const { store } = workload;
       const writes = fixedWrites(500, 2);
       const { pages } = store.stats();
-      for (let i = 0; i < 500; i += 10) workload.commitNow(put(MAIN, writes.key(i), writes.value(900)));
-      workload.commitNow(removeRange(MAIN, writes.key(4), writes.key(500)));
-      // Stopped before its own checkpoint, so that the stripes take their turns one by one.
+      workload.commitNow(put(MAIN, writes.key(0), writes.value(900)));
       const stop = new AbortController();
       const compaction = store.compact({ signal: stop.signal });
+      // These come too late for the checkpoint before the trim, so redo will need their pages.
+      for (const before = dataSyncs; dataSyncs === before; ) await workload.sleep(0);
+      for (let i = 0; i < 500; i += 10) workload.commitNow(put(MAIN, writes.key(i), writes.value(900)));
+      workload.commitNow(removeRange(MAIN, writes.key(4), writes.key(500)));
+      // Stopped before its last checkpoint, so that the stripes take their turns one by one.
       while (store.stats().pages === pages) await workload.sleep(0);
       stop.abort();
       await expect(compaction).rejects.toThrow('aborted');
