@@ -238,10 +238,10 @@ describe('a cut as a paced checkpoint shrinks the file', () => {
     const trial = await filledStore(500);
     let shrunk = false;
     let dataSyncs = 0;
-    const aim: Aim = ({ kind, path }) => {
+    const aim: Aim = (operation) => {
       const wasShrunk = shrunk;
-      if (kind === 'sync' && path === DATA_FILE) dataSyncs++;
-      shrunk ||= kind === 'truncate' && path === DATA_FILE;
+      if (syncOf('data')(operation)) dataSyncs++;
+      shrunk ||= operation.kind === 'truncate' && operation.path === DATA_FILE;
       return wasShrunk;
     };
     trial.trap.arm('process-crash', aim);
