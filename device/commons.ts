@@ -32,33 +32,51 @@ export interface FileLock {
   close(): void;
 }
 
-/** Two views of the same bytes. Keep neither: when access ends, they are swapped for memory that nobody sees. */
+/** Views of the same bytes. Keep none: when access ends, they are swapped for memory that nobody sees. */
 export interface Mapping {
   readonly words: Int32Array;
   readonly numbers: Float64Array;
+  readonly longs: BigInt64Array;
+  readonly view: DataView;
+  /** There are none where processes cannot wake each other through memory. */
+  readonly signals?: Signals | undefined;
   /** Never throws, and may be called twice. */
   close(): void;
 }
 
+/** Like `Atomics.wait` and `Atomics.notify`, but between processes. A wait may end early, and neither call throws. */
+export interface Signals {
+  wait(word: number, value: number, milliseconds: number): void;
+  wake(word: number): void;
+}
+
 /** A mapping over memory that `release` gives back. */
 export class MappedMemory implements Mapping {
-  words: Int32Array;
-  numbers: Float64Array;
+  words!: Int32Array;
+  numbers!: Float64Array;
+  longs!: BigInt64Array;
+  view!: DataView;
 
   constructor(
     memory: ArrayBuffer,
     private release: (() => void) | undefined,
+    public signals?: Signals | undefined,
   ) {
-    this.words = new Int32Array(memory);
-    this.numbers = new Float64Array(memory);
+    this.show(memory);
   }
 
   close(): void {
     const { release } = this;
     if (release === undefined) return;
-    this.release = undefined;
-    this.words = this.words.slice();
-    this.numbers = new Float64Array(this.words.buffer);
+    this.release = this.signals = undefined;
+    this.show(this.words.slice().buffer);
     release();
+  }
+
+  private show(memory: ArrayBuffer): void {
+    this.words = new Int32Array(memory);
+    this.numbers = new Float64Array(memory);
+    this.longs = new BigInt64Array(memory);
+    this.view = new DataView(memory);
   }
 }

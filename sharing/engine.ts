@@ -2,7 +2,7 @@ import { hasCode } from '../base/error.js';
 import { Engine, type TaskControl } from '../engine/engine.js';
 import type { Task } from '../engine/task.js';
 import type { LogHold } from '../engine/writer.js';
-import { type Board, EPOCH, OFFSET, SEGMENT } from './board/board.js';
+import { type Board, EPOCH } from './board/board.js';
 import { LOG_HOLD, type Seats } from './board/seats.js';
 import { SharedSnapshots } from './reading/snapshots.js';
 import { OVERTAKEN, type View } from './reading/view.js';
@@ -11,8 +11,8 @@ import type { TurnParts, Turns } from './writing/turns.js';
 
 /** A read that has been overtaken this often takes a turn (rule 8). */
 const MOST_LOSSES = 3;
-/** A turn writes its pages last, so it is usually published before a thread could fall asleep. */
-const LOOKS_BEFORE_PAUSING = 2000;
+/** A turn writes its pages last, so a short one has settled before a thread could fall asleep. */
+const LOOKS_BEFORE_PAUSING = 200;
 const PAUSE = 0.05;
 const PAUSES_BETWEEN_PROBES = 16;
 
@@ -71,7 +71,7 @@ export class SharedEngine extends Engine {
   }
 
   override exclusively<T>(work: () => T): T {
-    if (this.view.hasTurn) return work();
+    if (this.view.hasTurn) return this.turns.take(work);
     return this.turns.take(() => {
       this.backlog.write();
       return work();
@@ -110,10 +110,12 @@ export class SharedEngine extends Engine {
   override holdLog(): LogHold {
     const { board } = this;
     return this.turns.take(() => {
+      // The copy is made from the data file, which must not lack anything from before the hold.
+      const start = this.turns.settle();
       const epoch = board.load(EPOCH);
       const hold: LogHold = {
         folder: this.turns.files.logFolder,
-        start: { segment: board.get(SEGMENT), offset: board.get(OFFSET), lsn: this.view.end },
+        start,
         isLost: () => board.loadAfterReads(EPOCH) !== epoch,
         release: () => {
           this.holds.delete(hold);
@@ -164,11 +166,12 @@ export class SharedEngine extends Engine {
   /** Returns false if nobody has the turn, so that the writer must have died or failed (rule 9). */
   private awaitPublication(): boolean {
     const { view, lock, site } = this.parts;
-    for (let look = 0; look < LOOKS_BEFORE_PAUSING; look++) if (!view.isCurrent) return true;
+    const hasSettled = (): boolean => site.board.latest().settlement !== view.at.settlement;
+    for (let look = 0; look < LOOKS_BEFORE_PAUSING; look++) if (hasSettled()) return true;
     const started = site.volume.clock.now();
-    for (let pauses = 1; view.isCurrent; pauses++) {
+    for (let pauses = 1; !hasSettled(); pauses++) {
       if (pauses % PAUSES_BETWEEN_PROBES === 0) {
-        if (lock.isFree()) return !view.isCurrent;
+        if (lock.isFree()) return hasSettled();
         lock.checkWait(started);
       }
       site.commons.pause(PAUSE);

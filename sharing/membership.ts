@@ -39,7 +39,7 @@ import { perform } from './writing/inline-io.js';
 import { Turns } from './writing/turns.js';
 import { SharedWriter } from './writing/writer.js';
 
-const THIS_LAYOUT = 1;
+const THIS_LAYOUT = 2;
 const GATE_PAUSE = 1;
 
 export interface SharedSettings extends EngineSettings {
@@ -129,7 +129,7 @@ class Member {
       protection: settings.protection,
       readOnly: false,
     });
-    board.memory.words.fill(0);
+    board.wipe();
     board.store(LAYOUT, THIS_LAYOUT);
     const { checkpoint, snapshotBudget } = settings;
     postTerms(board, { storeId, pageSize, protection: name, checkpoint, snapshotBudget });

@@ -90,17 +90,23 @@ export class LogWriter {
     this.bytes += records.length;
   }
 
-  /** Goes on from where another writer has left the log, synced. This one must have nothing unsynced. */
-  resume(segment: OpenSegment, offset: number, end: Lsn): void {
+  /** Goes on from where another writer has left the log. This one must have nothing unwritten. */
+  resume(segment: OpenSegment, offset: number, end: Lsn, synced: Lsn): void {
     this.segment = segment;
     this.offset = offset;
-    this.end = this.syncStarted = this.synced = end;
+    this.end = end;
+    this.syncStarted = this.synced = synced;
   }
 
   /** Where the next transaction will start. */
   position(): LogPosition {
     this.closeFrame(COMMIT_FRAME);
     return { segment: this.segment.number, offset: this.offset + this.used, lsn: this.end };
+  }
+
+  /** Writes what has been appended, on the calling thread and without a sync. */
+  writeNow(): void {
+    this.queue.run(this.takeJob(false));
   }
 
   /** One write and one sync on the calling thread, after whatever is in the background. */

@@ -230,9 +230,36 @@ export function addEntry(
   return cell + CELL_HEADER_SIZE + rest;
 }
 
-/** Removes the slots from `from` up to `to`. Their cells stay behind as garbage. */
+function cellSize(page: Page, slot: number): number {
+  return entrySize(keyLength(page, slot), valueField(page, slot), prefixLength(page)) - SLOT_SIZE;
+}
+
+/**
+ * Whether removing these slots moves cells. A lone entry that leaves a full page is most often about to come back with
+ * another value, and closing its hole costs far less than packing the page for that.
+ */
+export function closesHole(page: Page, from: number, to: number): boolean {
+  if (to !== from + 1) return false;
+  const size = cellSize(page, from);
+  return page.gapEnd - page.gapStart < size && page.garbage < size;
+}
+
+function closeHole(page: Page, hole: number, size: number): void {
+  const { slabView: view, base, gapStart, gapEnd } = page;
+  page.slab.copyWithin(base + gapEnd + size, base + gapEnd, base + hole);
+  for (let at = base + slotAt(page, 0) + SLOT_CELL; at < base + gapStart; at += SLOT_SIZE) {
+    const cell = view.getUint16(at, true);
+    view.setUint16(at, cell + size * +(cell < hole), true);
+  }
+  page.gapEnd = gapEnd + size;
+  page.garbage -= size;
+}
+
+/** Removes the slots from `from` up to `to`. Their cells stay behind as garbage, unless the hole is closed. */
 export function removeEntries(page: Page, from: number, to: number): void {
   const prefix = prefixLength(page);
+  const hole = closesHole(page, from, to) ? cellAt(page, from) : 0;
+  const { garbage } = page;
   for (let slot = from; slot < to; slot++) {
     const field = valueField(page, slot);
     page.garbage += entrySize(keyLength(page, slot), field, prefix) - SLOT_SIZE;
@@ -241,4 +268,5 @@ export function removeEntries(page: Page, from: number, to: number): void {
   page.bytes.copyWithin(slotAt(page, from), slotAt(page, to), page.gapStart);
   page.gapStart -= (to - from) * SLOT_SIZE;
   page.count -= to - from;
+  if (hole > 0) closeHole(page, hole, page.garbage - garbage);
 }

@@ -7,7 +7,7 @@ import type { CacheFrame } from '../cache/frame.js';
 import type { Protection } from '../disk/protection.js';
 import { PageError } from '../page/error.js';
 import { MAX_TRANSACTION_SIZE } from '../page/limits.js';
-import { fitsInGap } from '../page/node.js';
+import { closesHole, fitsInGap } from '../page/node.js';
 import { appendEntry, pack, packFor } from '../page/node-packing.js';
 import type { Page, PageNumber } from '../page/page.js';
 import {
@@ -204,7 +204,7 @@ export class Transaction {
   }
 
   remove(frame: CacheFrame, from: number, to: number): void {
-    const at = this.prepare(frame, 'slots');
+    const at = this.prepare(frame, closesHole(frame, from, to) ? 'cells' : 'slots');
     appendRemove(this.records, frame.holds, from, to);
     this.apply(frame, at);
   }

@@ -3,11 +3,13 @@
  *
  *         0  words    32 bits each, read and written atomically at any time
  *       256  numbers  f64: the terms, which the first sharer fixes, and the ledger, which only a turn touches
- *      1024  seats    32 bytes for each sharer; see seats.ts
+ *      1024  seats    40 bytes for each sharer; see seats.ts
  *     16384  ring     the numbers of the pages that turns have written, evictions included
  *    147456  news     what watchers are told; see news.ts
+ *    409600  posts    for each turn that has added to the tail: the tail's length and the head of the news, i32 each
+ *    442368  tails    the records since the data file was last settled, and those of the time before, in halves used by turns
  */
-import { KIB } from '../../base/bytes.js';
+import { copyBytes, KIB, MIB, type Scratch } from '../../base/bytes.js';
 import type { Mapping } from '../../device/commons.js';
 import type { PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
@@ -16,8 +18,9 @@ import type { Lsn } from '../../wal/frame.js';
 
 /** Raised whenever this drawing or the rules change, so that two releases never misread each other. */
 export const LAYOUT = 0;
-/** Counts publications. Its lowest bit says which of the two copies is the latest, so neither is ever read half made. */
-export const PUBLISHED = 16;
+/** Words 16 and 17 as one number, which only rises: the version that readers go by. */
+const DURABLE = 8;
+/** Two copies of a settlement's fields, used by turns, so that neither is ever read half made. */
 const COPIES = 18;
 const COPY_WORDS = 4;
 /** Counts recoveries. */
@@ -31,6 +34,8 @@ export const UNDER_WAY = 33;
 /** The number of the checkpoint whose sync is not yet known to have succeeded, or 0. */
 export const SYNCING = 34;
 export const NEWS_HEAD = 35;
+/** Set by a sharer whose sync of the log has failed outside a turn. */
+export const LOG_FAILED = 36;
 export const TICKETS = 48;
 /** Changes whenever the turn lock changes hands. */
 export const MOVES = 49;
@@ -63,6 +68,8 @@ export const TRIMMED_AT = 50;
 export const CHECKPOINTS_BEGUN = 51;
 export const BEGUN_AT_BYTES = 52;
 export const STRIPES_DONE = 53;
+/** The newest version, durable or not. */
+const NEWEST = 54;
 /** For each stripe, its redo point from the moment that it is set. */
 export const REDO_POINTS = 56;
 /** For each stripe, the redo point in the control file: LSN, segment, offset, and `LOG_BYTES` at that moment. */
@@ -75,18 +82,42 @@ const RING_SIZE = 32 * KIB;
 const RING_REACH = RING_SIZE - KIB;
 export const NEWS_AT = 4 * (RING_AT + RING_SIZE);
 export const NEWS_SIZE = 256 * KIB;
-export const BOARD_SIZE = NEWS_AT + NEWS_SIZE;
+const POSTS_AT = (NEWS_AT + NEWS_SIZE) / 4;
+const POST_WORDS = 2;
+/** A version is the count of settlements times this, plus the posts since the last. */
+const VERSIONS_PER_SETTLEMENT = 4096;
+const TAIL_AT = 4 * (POSTS_AT + POST_WORDS * VERSIONS_PER_SETTLEMENT);
+/** A longer tail would spare page writes, but each sharer has to copy and read all of it. */
+const TAIL_SIZE = MIB;
+/** The rest is for the turn that settles, so that others can follow it by its records too. */
+const MOST_POSTED = 0.75 * TAIL_SIZE;
+export const BOARD_SIZE = TAIL_AT + 2 * TAIL_SIZE;
 
-/** A committed state that is whole in the data file. */
+/** A committed state: the data file as it was settled at `base`, and the tail up to `end`. */
 export interface Publication {
-  count: number;
+  version: number;
+  settlement: number;
+  base: Lsn;
   end: Lsn;
   ring: number;
   news: number;
 }
 
+function settlementOf(version: number): number {
+  return Math.floor(version / VERSIONS_PER_SETTLEMENT);
+}
+
+function tailOf({ settlement }: Publication): number {
+  return TAIL_AT + (settlement % 2) * TAIL_SIZE;
+}
+
 export class Board {
   constructor(readonly memory: Mapping) {}
+
+  /** Nothing from the ring on is read before it has been written. */
+  wipe(): void {
+    this.memory.words.fill(0, 0, RING_AT);
+  }
 
   load(word: number): number {
     return Atomics.load(this.memory.words, word);
@@ -115,26 +146,79 @@ export class Board {
     this.memory.numbers[number] = value;
   }
 
+  /** That of the latest durable state. */
+  get version(): number {
+    return Number(Atomics.load(this.memory.longs, DURABLE));
+  }
+
+  /** Whether the data file has been settled again since then. If not, its tail and the one before are intact. */
+  hasSettledSince({ settlement }: Publication): boolean {
+    return settlementOf(Number(Atomics.add(this.memory.longs, DURABLE, 0n))) !== settlement;
+  }
+
+  /** The latest durable state. */
   latest(): Publication {
     for (;;) {
-      const count = this.load(PUBLISHED);
-      const at = COPIES + (count & 1) * COPY_WORDS;
-      const end = (this.load(at) >>> 0) + this.load(at + 1) * 2 ** 32;
-      const publication = { count, end, ring: this.load(at + 2), news: this.load(at + 3) };
-      if (this.load(PUBLISHED) === count) return publication;
+      const publication = this.publicationOf(this.version);
+      if (settlementOf(this.version) === publication.settlement) return publication;
     }
   }
 
-  publish(end: Lsn): Publication {
-    const count = (this.load(PUBLISHED) + 1) | 0;
-    const at = COPIES + (count & 1) * COPY_WORDS;
-    const publication = { count, end, ring: this.load(RING_HEAD), news: this.load(NEWS_HEAD) };
+  /** With the commits that others are still syncing. Needs the turn. */
+  newest(): Publication {
+    return this.publicationOf(this.get(NEWEST));
+  }
+
+  /** Says that the data file has all up to `end`, and the tail is empty. Needs the turn, and a synced log. */
+  settle(end: Lsn): void {
+    const settlement = settlementOf(this.version) + 1;
+    const at = COPIES + (settlement % 2) * COPY_WORDS;
     this.store(at, end % 2 ** 32);
     this.store(at + 1, Math.floor(end / 2 ** 32));
-    this.store(at + 2, publication.ring);
-    this.store(at + 3, publication.news);
-    this.store(PUBLISHED, count);
-    return publication;
+    this.store(at + 2, this.load(RING_HEAD));
+    this.store(at + 3, this.load(NEWS_HEAD));
+    this.set(NEWEST, settlement * VERSIONS_PER_SETTLEMENT);
+    this.publish(settlement * VERSIONS_PER_SETTLEMENT);
+  }
+
+  /** Whether the turn that began at `newest` can post its commits up to `end`. */
+  hasRoom(newest: Publication, end: Lsn): boolean {
+    return end - newest.base <= MOST_POSTED && settlementOf(newest.version + 1) === newest.settlement;
+  }
+
+  /** Whether the tail of `earlier` has all that changed in the data file up to the settlement of `later`. */
+  leadsUpTo(earlier: Publication, later: Publication): boolean {
+    const isWhole = later.base - earlier.base <= TAIL_SIZE && (later.ring - earlier.ring) >>> 0 <= RING_REACH;
+    return isWhole && later.settlement === earlier.settlement + 1;
+  }
+
+  /** Puts the records that start at that LSN on the tail, if they fit. Nobody reads them yet. */
+  writeTail(newest: Publication, lsn: Lsn, records: Scratch): void {
+    const at = lsn - newest.base;
+    if (at + records.length <= TAIL_SIZE)
+      copyBytes(records.view, 0, this.memory.view, tailOf(newest) + at, records.length);
+  }
+
+  /** Copies on from where `records` end, up to that length of the tail. It does not yet count them in. */
+  readTail(of: Publication, length: number, records: Scratch): void {
+    records.reserve(length);
+    copyBytes(this.memory.view, tailOf(of) + records.length, records.view, records.length, length - records.length);
+  }
+
+  /** Shows the tail, up to that length, to later turns. Readers do not see it until it is published. */
+  post(length: number): void {
+    const version = this.get(NEWEST) + 1;
+    const at = POSTS_AT + (version % VERSIONS_PER_SETTLEMENT) * POST_WORDS;
+    this.store(at, length);
+    this.store(at + 1, this.load(NEWS_HEAD));
+    this.set(NEWEST, version);
+  }
+
+  /** Call once the log is synced up to that version. It needs no turn, and never goes back behind a later one. */
+  publish(version: number): void {
+    for (let known = this.version; known < version; known = this.version) {
+      Atomics.compareExchange(this.memory.longs, DURABLE, BigInt(known), BigInt(version));
+    }
   }
 
   /** Call before these pages are written (rule 6). */
@@ -156,5 +240,16 @@ export class Board {
     if ((to - from) >>> 0 > RING_REACH) return false;
     for (let at = from; at !== to; at = (at + 1) | 0) visit(words[RING_AT + (at & (RING_SIZE - 1))] >>> 0);
     return (this.loadAfterReads(RING_HEAD) - from) >>> 0 <= RING_REACH;
+  }
+
+  private publicationOf(version: number): Publication {
+    const settlement = settlementOf(version);
+    const posts = version % VERSIONS_PER_SETTLEMENT;
+    const copy = COPIES + (settlement % 2) * COPY_WORDS;
+    const post = POSTS_AT + posts * POST_WORDS;
+    const base = (this.load(copy) >>> 0) + this.load(copy + 1) * 2 ** 32;
+    const end = posts === 0 ? base : base + this.load(post);
+    const news = this.load(posts === 0 ? copy + 3 : post + 1);
+    return { version, settlement, base, end, ring: this.load(copy + 2), news };
   }
 }

@@ -9,6 +9,8 @@
  *   16  snapshot  f64   the LSN of its newest snapshot, plus 1; or 0
  *   24  kept      i32   the first of the kept pages that this snapshot may need
  *   28  epoch     i32   the count of recoveries when it was taken
+ *   32  syncing   i32   whether it is syncing the log outside a turn
+ *   36  calls     i32   how often it has been told that the turn is free
  */
 import { UntornError } from '../../base/error.js';
 import type { Commons, FileLock } from '../../device/commons.js';
@@ -16,7 +18,7 @@ import type { Lsn } from '../../wal/frame.js';
 import { type Board, SEATS_AT, SEATS_USED, SHARERS } from './board.js';
 
 export const MOST_SHARERS = 256;
-const SEAT_WORDS = 8;
+const SEAT_WORDS = 10;
 
 const TAKEN = 0;
 export const TICKET = 1;
@@ -25,6 +27,11 @@ export const WATCHING = 3;
 const SNAPSHOT = 4;
 const KEPT_FROM = 6;
 const TAKEN_IN = 7;
+export const SYNCING_LOG = 8;
+export const CALLS = 9;
+
+/** A sharer that can be woken has no reason to look more often than this, in milliseconds. */
+const PAUSE_WHEN_CALLED = 0.5;
 
 export const NO_SNAPSHOT = -1;
 
@@ -73,6 +80,19 @@ export class Seats {
     this.board.store(wordOf(seat, field), value);
   }
 
+  /** Wakes that seat's sharer, where that can be done. */
+  call(seat: number): void {
+    this.board.add(wordOf(seat, CALLS), 1);
+    this.board.memory.signals?.wake(wordOf(seat, CALLS));
+  }
+
+  /** Blocks the thread until it has had more than so many calls, or for that long. */
+  awaitCall(calls: number, milliseconds: number): void {
+    const { signals } = this.board.memory;
+    if (signals === undefined) this.commons.pause(milliseconds);
+    else signals.wait(wordOf(this.own, CALLS), calls, Math.max(PAUSE_WHEN_CALLED, milliseconds));
+  }
+
   /** The least value above 0 that any seat has in this field; infinite if there is none. */
   least(field: number): number {
     let least = Number.POSITIVE_INFINITY;
@@ -112,7 +132,7 @@ export class Seats {
 
   private vacate(seat: number, lock: FileLock): void {
     this.board.set(wordOf(seat, SNAPSHOT) / 2, 0);
-    for (const field of [TICKET, LOG_HOLD, WATCHING, TAKEN]) this.store(seat, field, 0);
+    for (const field of [TICKET, LOG_HOLD, WATCHING, SYNCING_LOG, TAKEN]) this.store(seat, field, 0);
     lock.close();
     this.count();
   }

@@ -6,7 +6,7 @@ import type { FileLock } from '../../device/commons.js';
 import type { Task } from '../../engine/task.js';
 import { MOVES, TICKETS } from './board.js';
 import { busyError, ownThreadError } from './busy.js';
-import { type Seats, TICKET } from './seats.js';
+import { CALLS, type Seats, TICKET } from './seats.js';
 import type { Site } from './terms.js';
 
 /** For this many milliseconds a sharer that comes straight back need not line up, which spares a handover. */
@@ -24,6 +24,10 @@ const SHORTEST_TIMER = 1;
 const NOBODY = -1;
 
 export class TurnLock {
+  /** Asked under the lock. If it says no, the lock counts as busy. */
+  mayBegin: () => boolean = () => true;
+  /** Called before each attempt, for work that would otherwise lengthen the turn. */
+  getReady: () => void = () => {};
   private readonly lock: FileLock;
   private ticket = 0;
   private isFirst = false;
@@ -31,6 +35,8 @@ export class TurnLock {
   /** The board's count of handovers, and when this sharer first saw it. */
   private moves = 0;
   private movedAt = 0;
+  /** The calls that it had had before its last attempt. */
+  private calls = 0;
 
   constructor(
     private readonly site: Site,
@@ -42,7 +48,11 @@ export class TurnLock {
 
   take(): void {
     const started = this.site.volume.clock.now();
-    while (!this.attempt()) this.site.commons.pause(this.nextPause(started));
+    try {
+      while (!this.attempt()) this.seats.awaitCall(this.calls, this.nextPause(started));
+    } finally {
+      this.leaveLine();
+    }
   }
 
   /** Waits while the event loop goes on, and calls `taken` in the same step in which it gets the lock (rule 1). */
@@ -52,7 +62,7 @@ export class TurnLock {
         const pause = this.nextPause(started);
         // No timer is shorter than a millisecond, which is longer than most turns.
         const isNext = this.isFirst && pause < SHORTEST_TIMER;
-        if (isNext) this.site.commons.pause(pause);
+        if (isNext) this.seats.awaitCall(this.calls, pause);
         await task.pause(isNext ? 0 : SHORTEST_TIMER);
       }
     } finally {
@@ -63,18 +73,27 @@ export class TurnLock {
 
   /** For work that whoever else has the turn will see to. */
   takeIfFree(): boolean {
-    return this.lock.tryLock('exclusive');
+    if (!this.lock.tryLock('exclusive')) return false;
+    let mayBegin = false;
+    try {
+      mayBegin = this.mayBegin();
+    } finally {
+      if (!mayBegin) this.lock.unlock();
+    }
+    return mayBegin;
   }
 
   isFree(): boolean {
-    const isFree = this.takeIfFree();
+    const isFree = this.lock.tryLock('exclusive');
     this.lock.unlock();
     return isFree;
   }
 
   release(): void {
-    this.site.board.add(MOVES, 1);
     this.lock.unlock();
+    this.site.board.add(MOVES, 1);
+    const first = this.firstInLine();
+    if (first !== NOBODY) this.seats.call(first);
   }
 
   /** Throws if a wait that began then is in vain. */
@@ -91,34 +110,32 @@ export class TurnLock {
   private attempt(): boolean {
     const { seats } = this;
     const { board, volume } = this.site;
+    this.getReady();
     const now = volume.clock.now();
     const moves = board.load(MOVES);
+    this.calls = seats.load(seats.own, CALLS);
     if (this.ticket === 0 || moves !== this.moves) this.movedAt = now;
     this.moves = moves;
     const first = this.firstInLine();
     this.isFirst = first === NOBODY || first === seats.own;
     const inSlice = this.ticket === 0 && now < this.sliceEnd;
     const firstIsSilent = !this.isFirst && now - this.movedAt >= Math.min(PATIENCE, this.busyTimeout);
-    if ((this.isFirst || inSlice || firstIsSilent) && this.lock.tryLock('exclusive')) {
+    if ((this.isFirst || inSlice || firstIsSilent) && this.takeIfFree()) {
       board.add(MOVES, 1);
       if (firstIsSilent) seats.store(first, TICKET, 0);
       if (!inSlice) this.sliceEnd = now + SLICE;
-      this.leaveLine();
       return true;
     }
     // One that was struck off as silent comes back with its old ticket.
+    const isNew = this.ticket === 0;
     this.ticket ||= board.add(TICKETS, 1) || 1;
     seats.store(seats.own, TICKET, this.ticket);
-    return false;
+    // A holder that has left just now saw no ticket, and called nobody.
+    return isNew && board.load(MOVES) !== moves && this.attempt();
   }
 
   private nextPause(started: number): number {
-    try {
-      this.checkWait(started);
-    } catch (error) {
-      this.leaveLine();
-      throw error;
-    }
+    this.checkWait(started);
     const now = this.site.volume.clock.now();
     const longest = this.isFirst && now - this.movedAt < LONG_TURN ? LONGEST_PAUSE_WHEN_FIRST : LONGEST_PAUSE;
     return Math.max(SHORTEST_PAUSE, Math.min(longest, (now - started) * PAUSE_SHARE));

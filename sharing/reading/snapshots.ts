@@ -10,6 +10,7 @@ import type { Lsn } from '../../wal/frame.js';
 import { type Board, EPOCH, RING_HEAD } from '../board/board.js';
 import type { Seats } from '../board/seats.js';
 import type { KeptPages } from './kept-pages.js';
+import type { Tail } from './tail.js';
 import { OVERTAKEN, type View } from './view.js';
 
 /** Enough for the branches that every lookup passes through. */
@@ -24,6 +25,7 @@ class SharedSnapshot implements FrozenSource {
   readonly epoch: number;
   private readonly cache: Cache;
   private readonly data: DataFile;
+  private readonly tail: Tail;
   /** The first entry for each page, among the kept ones from `start` up to `indexed`. */
   private readonly entries = new Map<PageNumber, number>();
   private indexed: number;
@@ -33,12 +35,14 @@ class SharedSnapshot implements FrozenSource {
   constructor(
     private readonly board: Board,
     private readonly kept: KeptPages,
-    { cache, at }: View,
+    { cache, at, tail }: View,
   ) {
     this.cache = cache;
     this.pageSize = cache.pageSize;
     this.path = cache.path;
     this.lsn = at.end;
+    this.tail = tail;
+    tail.isKept = true;
     this.epoch = board.load(EPOCH);
     this.start = this.indexed = kept.head;
     this.data = new DataFile(cache.data.file, cache.pageSize, cache.data.storeId, () => Number.POSITIVE_INFINITY);
@@ -94,9 +98,15 @@ class SharedSnapshot implements FrozenSource {
     }
   }
 
-  /** A page is kept before it is overwritten, so the kept ones are looked at after the data file. */
   private fromFiles(number: PageNumber): Page {
     const page = new Page(Buffer.allocUnsafe(this.pageSize));
+    const problem = this.tail.read(number, page, this.lsn, () => this.readOlder(number, page));
+    if (problem === undefined) return page;
+    throw new PageError(this.path, number, problem);
+  }
+
+  /** A page is kept before it is overwritten, so the kept ones are looked at after the data file. */
+  private readOlder(number: PageNumber, page: Page): string | undefined {
     let problem = this.data.tryRead(number, page);
     const entry = problem !== undefined || page.lsn > this.lsn ? this.entryOf(number) : undefined;
     if (entry !== undefined) {
@@ -105,8 +115,7 @@ class SharedSnapshot implements FrozenSource {
     }
     // Only now is it known that nothing above was being overwritten, or recovered.
     if (!this.kept.reaches(this.start) || this.isExpired) this.check();
-    if (problem === undefined && page.lsn <= this.lsn) return page;
-    throw new PageError(this.path, number, problem ?? 'was damaged when this snapshot was taken');
+    return problem ?? (page.lsn <= this.lsn ? undefined : 'was damaged when this snapshot was taken');
   }
 
   private entryOf(number: PageNumber): number | undefined {

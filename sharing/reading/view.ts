@@ -1,4 +1,5 @@
 /** A sharer reads one publication at a time: its cache holds only pages of that state, and so does each read. */
+import { KIB, type Scratch } from '../../base/bytes.js';
 import { UntornError } from '../../base/error.js';
 import type { DeviceFile } from '../../device/device.js';
 import type { Budget } from '../../engine/cache/budget.js';
@@ -6,8 +7,9 @@ import { Cache } from '../../engine/cache/cache.js';
 import { DataFile } from '../../engine/disk/data-file.js';
 import type { Page, PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
-import { type Board, PUBLISHED, type Publication, RING_HEAD, SHARERS } from '../board/board.js';
+import { type Board, type Publication, RING_HEAD, SHARERS } from '../board/board.js';
 import type { Site } from '../board/terms.js';
+import { Tail } from './tail.js';
 
 /** Thrown by a read that a writer has got ahead of. It is made once, as a stack trace costs more than a retry. */
 export const OVERTAKEN = new UntornError(
@@ -20,41 +22,53 @@ const LONGEST_LOOK_BACK = 1024;
 /** More log than this may have taken the ring's 32-bit head all the way round. */
 const LONGEST_ABSENCE = 2 ** 32;
 
+/** Applying more bytes of records than this to cached pages would hold a call up, and cost more than the misses. */
+const LONGEST_REPLAY = 256 * KIB;
+
+const NOWHERE: Publication = { version: -1, settlement: -1, base: 0, end: 0, ring: 0, news: 0 };
+
 export class View {
   readonly cache: Cache;
   at: Publication;
+  /** What `at` has beyond the data file. */
+  tail: Tail;
   /** The end of the log: the publication's, or past it in this sharer's own turn. */
   end: Lsn;
   /** While this sharer has the turn, nobody else writes. */
   hasTurn = false;
+  /** The pages that the commits of its turn have changed. Each is dirty in the cache, or whole in the data file. */
+  readonly changed = new Set<PageNumber>();
   private readonly board: Board;
   private sharers = 0;
+  /** The memory of the tail before. Making more for each would keep the garbage collector busy. */
+  private spare: Scratch | undefined = undefined;
 
   constructor({ board, terms }: Site, file: DeviceFile, allowance: number | Budget) {
     this.board = board;
-    this.at = board.latest();
-    this.end = this.at.end;
+    this.at = NOWHERE;
+    this.tail = new Tail(0);
+    this.end = 0;
     const data = new ViewedFile(file, terms.pageSize, terms.storeId, this);
     this.cache = new Cache(data, typeof allowance === 'number' ? allowance : shareOf(allowance, board));
   }
 
-  get isCurrent(): boolean {
-    return this.board.load(PUBLISHED) === this.at.count;
+  /** Moves on to the latest durable state. */
+  catchUp(): void {
+    while (this.board.version > this.at.version) if (this.moveTo(this.board.latest())) return;
   }
 
-  /** Moves on to the latest publication, and drops the cached pages that others have changed. */
-  catchUp(): void {
-    if (this.isCurrent) return;
-    const { board, cache, at } = this;
-    const latest = board.latest();
-    const isKnown = latest.end - at.end < LONGEST_ABSENCE && board.forEachAnnounced(at.ring, latest.ring, this.drop);
-    if (!isKnown) cache.discardAll();
-    // A cursor may have passed through a changed page that has since left the cache.
-    cache.markChanged();
-    cache.catalogVersion++;
-    this.at = latest;
-    this.end = latest.end;
-    if (this.sharers !== board.load(SHARERS)) this.makeRoomForOthers();
+  /** Moves on to all that has been committed, durable or not. Needs the turn. */
+  catchUpInTurn(): void {
+    const newest = this.board.newest();
+    if (newest.version !== this.at.version) this.moveTo(newest);
+  }
+
+  /** Moves on to what this sharer's own turn has just posted or settled. Its cache is there already. */
+  adopt(next: Publication): void {
+    const tail = next.settlement === this.at.settlement ? this.tail : new Tail(next.base, this.spare);
+    this.board.readTail(next, next.end - next.base, tail.records);
+    tail.records.length = next.end - next.base;
+    this.arrive(next, tail);
   }
 
   /** Call after reading the page, before trusting its bytes or calling it damaged (rule 7). */
@@ -67,6 +81,42 @@ export class View {
       found ||= page === number;
     });
     return found || !isKnown;
+  }
+
+  /** Brings the cached pages up to date by the tails, or else drops those that were written. Fails if it came too late. */
+  private moveTo(next: Publication): boolean {
+    const { board, cache, at, tail } = this;
+    const isSameTail = next.settlement === at.settlement;
+    const isNear = at !== NOWHERE && next.end - at.end <= LONGEST_REPLAY;
+    const canFollow = isSameTail || (isNear && board.leadsUpTo(at, next));
+    const followed = (isSameTail ? next.end : next.base) - at.base;
+    const nextTail = isSameTail ? tail : new Tail(next.base, this.spare);
+    if (canFollow) board.readTail(at, followed, tail.records);
+    if (!isSameTail) board.readTail(next, next.end - next.base, nextTail.records);
+    if (board.hasSettledSince(next)) return false;
+
+    // Even if no cached page changes, as a cursor may have passed through one that has since left the cache.
+    cache.markChanged();
+    cache.catalogVersion++;
+    if (canFollow) tail.passOver(cache, at.end - at.base, followed, isNear);
+    else this.dropWritten(next);
+    if (!isSameTail) nextTail.passOver(cache, 0, next.end - next.base, isNear);
+    this.arrive(next, nextTail);
+    if (this.sharers !== board.load(SHARERS)) this.makeRoomForOthers();
+    return true;
+  }
+
+  private arrive(next: Publication, tail: Tail): void {
+    if (tail !== this.tail) this.spare = this.tail.isKept ? undefined : this.tail.records;
+    this.at = next;
+    this.tail = tail;
+    this.end = next.end;
+  }
+
+  private dropWritten({ end, ring }: Publication): void {
+    const { board, cache, at } = this;
+    const mayBeInRing = at !== NOWHERE && end - at.end < LONGEST_ABSENCE;
+    if (!mayBeInRing || !board.forEachAnnounced(at.ring, ring, this.drop)) cache.discardAll();
   }
 
   private readonly drop = (number: PageNumber): void => {
@@ -93,15 +143,21 @@ class ViewedFile extends DataFile {
 
   override tryRead(number: PageNumber, page: Page): string | undefined {
     const { view } = this;
-    const problem = super.tryRead(number, page);
-    if (!view.hasTurn && view.wasWritten(number, view.at.ring)) throw OVERTAKEN;
-    return problem;
+    if (view.changed.has(number)) return super.tryRead(number, page);
+    return view.tail.read(number, page, view.at.end, () => {
+      const problem = super.tryRead(number, page);
+      if (!view.hasTurn && view.wasWritten(number, view.at.ring)) throw OVERTAKEN;
+      return problem;
+    });
   }
 
   override readLater(number: PageNumber, use: (page: Page | undefined) => void): Promise<void> {
     const { view } = this;
     const since = view.at.ring;
-    return super.readLater(number, (page) => use(view.wasWritten(number, since) ? undefined : page));
+    return super.readLater(number, (page) => {
+      const isSound = page !== undefined && !view.wasWritten(number, since);
+      use(isSound && view.tail.read(number, page, view.at.end, () => undefined) === undefined ? page : undefined);
+    });
   }
 }
 

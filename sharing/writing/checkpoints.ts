@@ -1,7 +1,7 @@
 /**
- * Sharers' checkpoints (rule 12). Every changed page is in the data file already, so one is only:
+ * Sharers' checkpoints (rule 12). Settling puts every changed page in the data file, so one is only:
  *
- *   1. in a turn, stamp page 0 and set a stripe's redo point;
+ *   1. in a turn, stamp page 0, settle, and set a stripe's redo point;
  *   2. outside any turn, sync the data file, holding the checkpoint lock and with `SYNCING` on the board;
  *   3. in a turn, record the point and free the log behind it, unless another checkpoint has begun meanwhile.
  *
@@ -42,7 +42,7 @@ export interface TurnHolder {
   stamp(): LogPosition;
   /** The bytes that the store's pages take. */
   dataSize(): number;
-  publish(): void;
+  settle(): void;
   recover(): void;
 }
 
@@ -277,6 +277,6 @@ export class Checkpoints {
     board.announceAll();
     data.truncate(size);
     data.sync();
-    holder.publish();
+    holder.settle();
   }
 }

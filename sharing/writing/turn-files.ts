@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { Scratch } from '../../base/bytes.js';
 import type { DeviceFile, Operation } from '../../device/device.js';
-import type { Cache } from '../../engine/cache/cache.js';
+import type { CacheFrame } from '../../engine/cache/frame.js';
 import { PageWriter } from '../../engine/cache/page-writer.js';
 import { DataFile } from '../../engine/disk/data-file.js';
 import { Doublewrite } from '../../engine/disk/doublewrite.js';
@@ -24,6 +24,7 @@ import {
   LOG_BYTES,
   OFFSET,
   REDO_POINTS,
+  RING_HEAD,
   SEGMENT,
   SEGMENT_SIZE,
   SYNCING,
@@ -32,6 +33,7 @@ import {
 import { NO_SNAPSHOT, type Seats } from '../board/seats.js';
 import type { Site } from '../board/terms.js';
 import type { KeptPages } from '../reading/kept-pages.js';
+import type { View } from '../reading/view.js';
 import { InlineQueue, PLAIN_MEMORY } from './inline-io.js';
 import { addSegment } from './segments.js';
 
@@ -49,13 +51,13 @@ export class TurnFiles implements Protection {
   private protection: Protection | undefined = undefined;
   /** The count of checkpoints that the protection's redo points are of. */
   private protectionAsOf = 0;
-  /** The pages that the commits of this turn have changed. */
-  private readonly changed = new Set<PageNumber>();
+  /** The newest version when the segment was opened. */
+  private segmentOpenedAt = 0;
   private bytesCounted = 0;
 
   constructor(
     private readonly site: Site,
-    private readonly cache: Cache,
+    private readonly view: View,
     private readonly seats: Seats,
     private readonly kept: KeptPages,
   ) {
@@ -84,44 +86,74 @@ export class TurnFiles implements Protection {
       { reach: syncTo, syncTo },
       latch,
     );
-    cache.writeThrough(this.pages);
+    view.cache.writeThrough(this.pages);
   }
 
-  get hasCommits(): boolean {
-    return this.changed.size > 0;
+  /** Whether the commits of this turn can go on the tail, and leave the data file as it is. */
+  get canPost(): boolean {
+    const { board, commons } = this.site;
+    const { at } = this.view;
+    return commons.replacesOpenFiles && board.load(RING_HEAD) === at.ring && board.hasRoom(at, this.log.end);
   }
 
   get newestSnapshot(): Lsn {
     return this.seats.newestSnapshot(this.epoch, this.kept);
   }
 
-  /** Call at the start of each turn. */
-  resume(end: Lsn, logLimit: number): void {
+  /**
+   * Opens the segment that the log has reached, and tells whether a sync of it would prove anything. It would not while
+   * the commits from before the opening may have failed to sync, since only older descriptors hear of that (rule 16).
+   */
+  openSegment(): boolean {
+    const { board } = this.site;
+    if (this.segment?.number !== board.get(SEGMENT)) this.closeSegment();
+    if (this.segment === undefined) this.takeSegment();
+    return board.version >= this.segmentOpenedAt;
+  }
+
+  /** Call at the start of each turn, with the segment open. */
+  resume(logLimit: number): void {
     const { board } = this.site;
     this.logLimit = logLimit;
-    if (this.segment?.number !== board.get(SEGMENT)) this.closeSegment();
-    this.log.resume(this.segment ?? this.takeSegment(), board.get(OFFSET), end);
+    this.log.resume(this.segment as OpenSegment, board.get(OFFSET), this.view.end, board.latest().end);
   }
 
   append(records: Scratch): void {
-    this.site.board.store(UNDER_WAY, 1);
+    const { log } = this;
+    const { board } = this.site;
+    const { at: began, changed } = this.view;
+    board.store(UNDER_WAY, 1);
     // Every change to a page is a record (invariant 4), so these are all the dirty ones.
-    for (let at = 0; at < records.length; at = recordEnd(records, at)) this.changed.add(recordPage(records, at));
-    this.log.append(records, true);
+    for (let at = 0; at < records.length; at = recordEnd(records, at)) changed.add(recordPage(records, at));
+    board.writeTail(began, log.end, records);
+    log.append(records, true);
   }
 
-  /** Syncs the log, puts the changed pages in place, and notes on the board where the next turn goes on. */
+  /** Writes the log without a sync. The changed pages count as clean, since the tail can make them again. */
+  post(): void {
+    const { at, cache, changed } = this.view;
+    this.log.writeNow();
+    for (const page of changed) (cache.peek(page) as CacheFrame).dirty = false;
+    changed.clear();
+    this.notePosition();
+    this.site.board.post(this.log.end - at.base);
+  }
+
+  syncLog(): void {
+    if (this.log.end > this.log.synced) this.log.syncNow();
+  }
+
+  /** Syncs the log, and puts in place the pages that the tail or this turn has changed. */
   flush(): LogPosition {
-    const { log, cache, changed } = this;
-    const { board } = this.site;
-    if (log.end > log.synced) log.syncNow();
+    const { cache, changed, tail } = this.view;
+    this.syncLog();
+    for (const page of tail.pages) {
+      if (!changed.has(page)) cache.page(page).dirty = true;
+      changed.add(page);
+    }
     this.pages.write([...changed].flatMap((page) => cache.peek(page) ?? []).filter((frame) => frame.dirty));
     changed.clear();
-    const position = log.position();
-    board.set(OFFSET, position.offset);
-    board.set(LOG_BYTES, board.get(LOG_BYTES) + log.bytes - this.bytesCounted);
-    this.bytesCounted = log.bytes;
-    return position;
+    return this.notePosition();
   }
 
   /** Call at the end of each turn. A recovery replaces the doublewrite file and the last segment (rule 14). */
@@ -162,6 +194,17 @@ export class TurnFiles implements Protection {
     this.data.close();
   }
 
+  /** Notes on the board where the next turn goes on. */
+  private notePosition(): LogPosition {
+    const { log } = this;
+    const { board } = this.site;
+    const position = log.position();
+    board.set(OFFSET, position.offset);
+    board.set(LOG_BYTES, board.get(LOG_BYTES) + log.bytes - this.bytesCounted);
+    this.bytesCounted = log.bytes;
+    return position;
+  }
+
   /** The protection as the board now has it. */
   private inForce(): Protection {
     const { volume, folder, board, terms } = this.site;
@@ -182,6 +225,7 @@ export class TurnFiles implements Protection {
     const { volume, board } = this.site;
     const number = board.get(SEGMENT);
     const path = segmentPath(this.logFolder.path, number);
+    if (this.segment === undefined) this.segmentOpenedAt = board.newest().version;
     this.segment =
       this.segment === undefined
         ? { number, size: board.get(SEGMENT_SIZE), file: volume.open(path, 'write') }

@@ -4,9 +4,11 @@
  *   1. takes the lock, and recovers the store if the last holder left it under way (rule 11);
  *   2. catches up, and only then lets the work read (rule 3);
  *   3. runs the work, which commits to the log;
- *   4. syncs the log, writes the changed pages in place without a sync, publishes and unlocks.
+ *   4. writes the log, posts its records to the tail and unlocks;
+ *   5. syncs the log while others have their turns, and only then publishes (rule 15).
  *
- * It is all one synchronous call, so no turn ever waits for its holder's event loop (rule 1).
+ * A turn whose records do not fit settles instead: it syncs, writes the tail's pages and its own in place, and unlocks.
+ * Either way it is all one synchronous call, so no turn ever waits for its holder's event loop (rule 1).
  */
 import type { Scratch } from '../../base/bytes.js';
 import { Deferred } from '../../base/deferred.js';
@@ -20,9 +22,9 @@ import { Snapshots } from '../../engine/transaction/snapshots.js';
 import { Transaction } from '../../engine/transaction/transaction.js';
 import type { RecoveryStats } from '../../recovery/redo.js';
 import type { LogPosition, Lsn } from '../../wal/frame.js';
-import { EPOCH, UNDER_WAY } from '../board/board.js';
+import { EPOCH, LOG_FAILED, UNDER_WAY } from '../board/board.js';
 import { forgetNews } from '../board/news.js';
-import { type Seats, WATCHING } from '../board/seats.js';
+import { type Seats, SYNCING_LOG, WATCHING } from '../board/seats.js';
 import type { Site } from '../board/terms.js';
 import type { TurnLock } from '../board/turn-lock.js';
 import type { KeptPages } from '../reading/kept-pages.js';
@@ -61,7 +63,10 @@ export class Turns implements TurnHolder {
   private readonly view: View;
   private readonly lock: TurnLock;
   private opened: TurnFiles | undefined = undefined;
-  private lastPublished = 0;
+  /** Where the log ended after this sharer's last turn. */
+  private lastEnd: Lsn = 0;
+  /** How many calls that need the turn are under way inside the one that took it. */
+  private nesting = 0;
   private durable: Deferred | undefined = undefined;
   private timer: { handle: Timer; time: number } | undefined = undefined;
   /** A stack overflow can strike even in the `finally` that ends a turn. */
@@ -72,6 +77,8 @@ export class Turns implements TurnHolder {
     this.site = site;
     this.view = view;
     this.lock = lock;
+    lock.getReady = () => view.catchUp();
+    lock.mayBegin = () => this.mayBegin();
     this.bell = site.commons.openBell?.('bell');
     const log = {
       get end(): Lsn {
@@ -90,12 +97,19 @@ export class Turns implements TurnHolder {
     site.latch.onTrip((failure) => {
       this.durable?.reject(failure);
       this.checkpoints.close();
+      if (site.board.version < view.at.version) site.board.store(LOG_FAILED, 1);
+      seats.store(seats.own, SYNCING_LOG, 0);
     });
   }
 
   get files(): TurnFiles {
     if (this.view.hasTurn && this.opened !== undefined) return this.opened;
     throw new Error(`A write to ${this.site.folder} was made outside a turn. This is a bug in untorn.`);
+  }
+
+  /** Outside a turn a sharer sees only what is durable. */
+  get synced(): Lsn {
+    return this.view.hasTurn ? this.files.log.synced : this.view.end;
   }
 
   /** Throws if the store has stopped. */
@@ -110,10 +124,17 @@ export class Turns implements TurnHolder {
 
   /** Runs the work in a turn, or in the one that is open. What it commits is durable when the turn has ended. */
   take<T>(work: () => T): T {
-    if (this.view.hasTurn) return work();
-    this.check();
-    this.lock.take();
-    return this.hold(work);
+    if (!this.view.hasTurn) {
+      this.check();
+      this.lock.take();
+      return this.hold(work);
+    }
+    this.nesting++;
+    try {
+      return work();
+    } finally {
+      this.nesting--;
+    }
   }
 
   /** The same, but the event loop goes on while it waits. `busyTimeout` counts from `since`, or from now. */
@@ -134,6 +155,7 @@ export class Turns implements TurnHolder {
   /** For the first sharer, who finds nothing of use on the board. */
   takeFirst(accept: (source: PageSource) => void): RecoveryStats {
     let stats: RecoveryStats | undefined;
+    this.site.board.store(UNDER_WAY, 1);
     this.lock.take();
     this.hold(
       () => {},
@@ -145,7 +167,7 @@ export class Turns implements TurnHolder {
   }
 
   whenDurable(): Promise<void> {
-    if (this.view.end === this.view.at.end) return DONE;
+    if (this.view.end === this.synced) return DONE;
     if (this.durable === undefined) {
       this.durable = new Deferred();
       // If the turn fails, its taker hears of that.
@@ -154,23 +176,24 @@ export class Turns implements TurnHolder {
     return this.durable.promise;
   }
 
-  /** Makes the turn's commits so far durable and visible. No transaction may be open. */
-  settle(): LogPosition {
-    const { files } = this;
-    return this.site.latch.guard(() => {
-      const position = files.flush();
-      this.publish();
-      this.site.board.store(UNDER_WAY, 0);
-      this.durable?.resolve();
-      this.durable = undefined;
-      return position;
-    });
+  /** Sees to it that the turn's commits so far are durable when the current call returns. */
+  syncInTime(): void {
+    if (this.nesting > 0 && this.view.end > this.synced) this.settle();
   }
 
-  publish(): void {
-    this.view.at = this.site.board.publish(this.view.end);
-    this.lastPublished = this.view.at.count;
-    if (this.isWatched) this.bell?.ring();
+  /** Makes all commits so far durable, visible and whole in the data file. No transaction may be open. */
+  settle(): LogPosition {
+    const { files, view } = this;
+    const { board, latch } = this.site;
+    return latch.guard(() => {
+      board.store(UNDER_WAY, 1);
+      const position = files.flush();
+      board.settle(view.end);
+      view.adopt(board.newest());
+      board.store(UNDER_WAY, 0);
+      this.acknowledge();
+      return position;
+    });
   }
 
   stamp(): LogPosition {
@@ -191,7 +214,8 @@ export class Turns implements TurnHolder {
       this.closeFiles();
       const { end, stats, redid } = restart(site, cache.size, accept);
       // Readers may go on from here, while the board still says that the turn is under way.
-      site.board.publish(end);
+      site.board.settle(end);
+      this.openFiles();
       this.catchUp();
       // Recovery changed the data file, so a copy from before it must count as older.
       if (redid) checkpoints.syncInTurn();
@@ -226,24 +250,42 @@ export class Turns implements TurnHolder {
 
   private hold<T>(work: () => T, begin = this.begin): T {
     const { view, site } = this;
+    let result: T;
     view.hasTurn = this.isUnfinished = true;
     try {
       begin();
-      let result: T;
       try {
         result = work();
       } finally {
         // Work that throws has rolled its own change back, and earlier commits of the turn stand.
         if (site.latch.failure === undefined) this.end();
       }
-      site.latch.check();
-      return result;
     } finally {
       view.hasTurn = false;
       this.opened?.rest();
       this.lock.release();
+      // Even work that changed nothing, or threw, may have read what others are still syncing.
+      if (site.latch.failure === undefined) this.syncAndPublish();
       this.isUnfinished = false;
     }
+    site.latch.check();
+    return result;
+  }
+
+  /** Returns false while another's sync has to end first (rule 16). */
+  private mayBegin(): boolean {
+    const { board } = this.site;
+    const { seats } = this.parts;
+    if (board.load(LOG_FAILED) !== 0) {
+      board.store(UNDER_WAY, 1);
+      board.store(LOG_FAILED, 0);
+    }
+    if (board.load(UNDER_WAY) !== 0 || this.openFiles()) return true;
+    seats.reap();
+    if (seats.least(SYNCING_LOG) === 1) return false;
+    // Its sync may have ended just now. If not, nobody is left to tell how it went.
+    if (!this.openFiles()) board.store(UNDER_WAY, 1);
+    return true;
   }
 
   private readonly begin = (): void => {
@@ -258,21 +300,51 @@ export class Turns implements TurnHolder {
   };
 
   private end(): void {
+    const { files, view } = this;
+    const { board, latch } = this.site;
+    const { seats } = this.parts;
     this.transaction.checkWhole();
-    if (this.files.hasCommits) this.settle();
-    // A turn that has written only the control file has nothing to publish.
-    else this.site.board.store(UNDER_WAY, 0);
+    if (view.end > view.at.end && !files.canPost) this.settle();
+    if (view.end > view.at.end) {
+      latch.guard(() => files.post());
+      view.adopt(board.newest());
+      seats.store(seats.own, SYNCING_LOG, 1);
+    }
+    board.store(UNDER_WAY, 0);
+    this.lastEnd = view.end;
     this.tendSoon(this.checkpoints.timeToNext());
   }
 
-  /** Refreshes all that this sharer remembers about the files. */
-  private catchUp(): void {
+  private syncAndPublish(): void {
+    const { board, latch } = this.site;
+    const { seats } = this.parts;
+    const { version } = this.view.at;
+    if (board.version < version) latch.guard(() => this.opened?.syncLog());
+    board.publish(version);
+    seats.store(seats.own, SYNCING_LOG, 0);
+    this.acknowledge();
+    if (this.isWatched) this.bell?.ring();
+  }
+
+  private acknowledge(): void {
+    this.durable?.resolve();
+    this.durable = undefined;
+  }
+
+  /** Tells whether their sync of the log would count. */
+  private openFiles(): boolean {
     const { site, view, parts } = this;
-    view.catchUp();
     if (this.opened?.epoch !== site.board.load(EPOCH)) this.closeFiles();
-    this.opened ??= new TurnFiles(site, view.cache, parts.seats, parts.kept);
-    this.opened.resume(view.end, logSizeLimit(site.terms.checkpoint, this.dataSize()));
-    if (view.at.count !== this.lastPublished) this.transaction.searchFreeFrom = 0;
+    this.opened ??= new TurnFiles(site, view, parts.seats, parts.kept);
+    return this.opened.openSegment();
+  }
+
+  /** Refreshes all that this sharer remembers about the files, which are open. */
+  private catchUp(): void {
+    const { site, view } = this;
+    view.catchUpInTurn();
+    this.files.resume(logSizeLimit(site.terms.checkpoint, this.dataSize()));
+    if (view.end !== this.lastEnd) this.transaction.searchFreeFrom = 0;
   }
 
   private append(records: Scratch): void {

@@ -16,7 +16,7 @@ import type { Turns } from './turns.js';
 const DOUBT_PATIENCE = 5000;
 const DOUBT_PAUSE = 10;
 
-/** Every turn ends with a sync, so there is never one to start in the background. */
+/** Every turn is followed by its sync, so there is never one to start in the background. */
 class TurnLog implements CommitLog {
   constructor(
     private readonly turns: Turns,
@@ -28,7 +28,7 @@ class TurnLog implements CommitLog {
   }
 
   get synced(): Lsn {
-    return this.view.at.end;
+    return this.turns.synced;
   }
 
   get bytes(): number {
@@ -39,8 +39,8 @@ class TurnLog implements CommitLog {
     return this.turns.total('syncs');
   }
 
-  syncTo(lsn: Lsn): void {
-    if (!this.reach(lsn)) this.turns.settle();
+  syncTo(): void {
+    this.turns.syncInTime();
   }
 
   syncSoon(): void {}

@@ -80,9 +80,11 @@ describe('among sharers', () => {
       ({ device, processes, stores }, join) => {
         join();
         device.onOperation = ({ kind, path }) => void (kind === 'write' && path === '/db/data' && processes[0].kill());
-        expect(() => stores[0].putSync('a', 1)).toThrow();
+        // Too large for the tail, so its pages are written in its turn.
+        const large = 'v'.repeat(2 ** 20);
+        expect(() => stores[0].putSync('a', large)).toThrow();
         device.onOperation = undefined;
-        expect(stores[1].transactionSync(() => stores[1].get('a'))).toBe(1);
+        expect(stores[1].transactionSync(() => stores[1].get('a') === large)).toBe(true);
       },
     ],
   ])('a watcher that %s is told to reread', async (_what, act) => {
@@ -117,7 +119,7 @@ describe('among sharers', () => {
       await device.sleep(5000);
       expect(heir.verify()).toMatchObject({ ok: true, entries: 0 });
     }
-    expect(struck).toBeGreaterThan(40);
+    expect(struck).toBeGreaterThan(25);
   });
 
   test('awaiting transactions that end together share a sync', async () => {

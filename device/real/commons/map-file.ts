@@ -1,5 +1,6 @@
 /** Maps an open file into memory, so that every process which maps it sees the same bytes. */
-import { MappedMemory, type Mapping } from '../../commons.js';
+import { MappedMemory, type Mapping, type Signals } from '../../commons.js';
+import { linux } from '../system/linux.js';
 import { type Koffi, loadKoffi, systemError } from '../system/native.js';
 
 // The same on Linux, macOS and the BSDs.
@@ -14,10 +15,23 @@ export function mapFile(fd: number, size: number): Mapping {
   const koffi = loadKoffi();
   const { address, unmap } = (process.platform === 'win32' ? throughKernel32 : throughLibc)(koffi, fd, size);
   try {
-    return new MappedMemory(koffi.view(address, size), unmap);
+    return new MappedMemory(koffi.view(address, size), unmap, signalsAt(address));
   } catch (error) {
     unmap();
     throw error;
+  }
+}
+
+function signalsAt(address: bigint): Signals | undefined {
+  try {
+    const { waitWhile, wakeOne } = linux();
+    const placeOf = (word: number): bigint => address + BigInt(word * Int32Array.BYTES_PER_ELEMENT);
+    return {
+      wait: (word, value, milliseconds) => waitWhile(placeOf(word), value, milliseconds),
+      wake: (word) => wakeOne(placeOf(word)),
+    };
+  } catch {
+    return undefined;
   }
 }
 

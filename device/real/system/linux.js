@@ -4,10 +4,10 @@
 import { isMainThread } from 'node:worker_threads';
 import { loadKoffi, systemError } from './native.js';
 
-const GENERIC_CALLS = { fadvise: 223, madvise: 233, pwritev2: 287, statx: 291 };
+const GENERIC_CALLS = { fadvise: 223, futex: 98, madvise: 233, pwritev2: 287, statx: 291 };
 /** @type {Partial<Record<string, typeof GENERIC_CALLS>>} */
 const CALLS_BY_PROCESSOR = {
-  x64: { fadvise: 221, madvise: 28, pwritev2: 328, statx: 332 },
+  x64: { fadvise: 221, futex: 202, madvise: 28, pwritev2: 328, statx: 332 },
   arm64: GENERIC_CALLS,
   riscv64: GENERIC_CALLS,
   loong64: GENERIC_CALLS,
@@ -15,6 +15,8 @@ const CALLS_BY_PROCESSOR = {
 
 const AT_EMPTY_PATH = 0x1000;
 const EINTR = 4;
+const FUTEX_WAIT = 0;
+const FUTEX_WAKE = 1;
 const MADV_HUGEPAGE = 14;
 const MADV_POPULATE_WRITE = 23;
 const HUGE_PAGE_SIZE = 2n << 20n;
@@ -31,6 +33,8 @@ const STATX_WRITE_ATOMIC = 0x10000;
  * @property {(fd: number) => Buffer} statx The `struct statx` of an open file, with its atomic-write limits.
  * @property {(fd: number, address: bigint, length: number, position: number) => number} writeAtomic
  * @property {(fd: number, position: number, length: number) => void} willNeed
+ * @property {(word: bigint, value: number, milliseconds: number) => void} waitWhile For less than a second.
+ * @property {(word: bigint) => void} wakeOne
  */
 
 /** @type {Linux | undefined} */
@@ -82,6 +86,8 @@ function bind() {
   );
   const fadvise = program.func('long syscall(long, long fd, long position, long length, long advice)');
   const madvise = program.func('long syscall(long, uintptr_t address, size_t length, long advice)');
+  const futex = program.func('long syscall(long, uintptr_t word, long operation, long value, void *timeout)');
+  const timeout = new BigInt64Array(new ArrayBuffer(16));
   const vector = new BigUint64Array(new ArrayBuffer(16));
 
   return {
@@ -117,6 +123,13 @@ function bind() {
     },
     willNeed(fd, position, length) {
       fadvise(calls.fadvise, fd, position, length, POSIX_FADV_WILLNEED);
+    },
+    waitWhile(word, value, milliseconds) {
+      timeout[1] = BigInt(Math.round(milliseconds * 1e6));
+      futex(calls.futex, word, FUTEX_WAIT, value, timeout);
+    },
+    wakeOne(word) {
+      futex(calls.futex, word, FUTEX_WAKE, 1, null);
     },
   };
 }

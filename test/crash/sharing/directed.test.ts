@@ -36,6 +36,13 @@ function sharer(options?: Options): { db: TextStore; process: Process } {
   return { db: open(options), process };
 }
 
+/** One that puts its pages in place in each turn, as on Windows. */
+function settler(options?: Options): ReturnType<typeof sharer> {
+  const { process, open } = spawn();
+  process.replacesOpenFiles = false;
+  return { db: open(options), process };
+}
+
 /** Stops the process once, at its next such step, while `action` runs. */
 function stopAt(process: Process, step: string, path: string, action: () => void): void {
   process.onStep = (what, where) => {
@@ -133,15 +140,15 @@ describe('writers', () => {
 
 describe('readers', () => {
   it('drop the pages that another has changed', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     for (const letter of 'ab') {
-      fill(writer.db, letter);
+      fill(writer.db, letter, 30_000);
       expect(lettersOf(reader.db)).toBe(all(letter));
     }
   });
 
   it('drop the pages that a recovery has changed', () => {
-    const [writer, reader, heir] = [sharer(), sharer(), sharer()];
+    const [writer, reader, heir] = [settler(), sharer(), sharer()];
     fill(writer.db, 'a');
     expect(lettersOf(reader.db)).toBe(all('a'));
     stopAt(writer.process, 'after sync', '.wal', () => writer.process.kill());
@@ -151,7 +158,7 @@ describe('readers', () => {
   });
 
   it('read again what was overwritten under them', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a');
     reader.db.get('k100');
     stopAt(reader.process, 'half of read', DATA, () => fill(writer.db, 'b'));
@@ -159,7 +166,7 @@ describe('readers', () => {
   });
 
   it('miss no row whose value was overwritten under them', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a', 10_000);
     const rows = reader.db.entries();
     rows.next();
@@ -168,7 +175,13 @@ describe('readers', () => {
   });
 
   it("answer Level's hasMany as of one moment", async () => {
-    const writer = library(0)(FOLDER, { keyEncoding: 'binary', valueEncoding: 'binary', device, shared: true });
+    const settling = Object.assign(new Process(device), { replacesOpenFiles: false });
+    const writer = library(0)(FOLDER, {
+      keyEncoding: 'binary',
+      valueEncoding: 'binary',
+      device: settling,
+      shared: true,
+    });
     for (let i = 0; i < KEYS; i++) writer.putSync(Buffer.from(`k${i + 100}`), Buffer.alloc(1000));
     const process = new Process(device);
     const level = new UntornLevel(FOLDER, { device: process, shared: true });
@@ -179,7 +192,7 @@ describe('readers', () => {
   });
 
   it('take a turn when they keep losing', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a');
     reader.db.get('k100');
     let losses = 0;
@@ -192,7 +205,7 @@ describe('readers', () => {
   });
 
   it('wait for a stopped writer only at the pages that it is writing', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a');
     stopAt(writer.process, 'half of write', DATA, () => {
       expect(reader.db.get('k100')?.[0]).toBe('a');
@@ -203,16 +216,171 @@ describe('readers', () => {
   });
 
   it('do not wait for a dead writer', () => {
-    const [writer, reader] = [sharer(), sharer({ readOnly: true })];
+    const [writer, reader] = [settler(), sharer({ readOnly: true })];
     fill(writer.db, 'a');
     dieWhileWritingPages(writer, 'b');
     expect(lettersOf(reader.db)).toBe(all('b'));
   });
 });
 
+describe('the tail', () => {
+  const pagesRead = (): number => device.counters(DATA).bytesRead / (8 * KIB);
+
+  it('brings cached pages up to date, and the data file is neither written nor read', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    expect(lettersOf(reader.db)).toBe(all('a'));
+    const before = { ...device.counters(DATA) };
+    fill(writer.db, 'b');
+    expect(lettersOf(reader.db)).toBe(all('b'));
+    expect(device.counters(DATA)).toEqual(before);
+  });
+
+  it('is applied to each page that is read from the data file, by snapshots and getMany too', async () => {
+    const writer = sharer();
+    fill(writer.db, 'a');
+    await writer.db.checkpoint();
+    fill(writer.db, 'b');
+    expect(lettersOf(sharer().db)).toBe(all('b'));
+    expect(await sharer().db.getMany(['k100', 'k139'])).toEqual(['b'.repeat(1000), 'b'.repeat(1000)]);
+    const snapshot = sharer().db.snapshot();
+    for (const letter of 'cde') {
+      fill(writer.db, letter);
+      await writer.db.checkpoint();
+    }
+    expect(lettersOf(snapshot)).toBe(all('b'));
+  });
+
+  it('of a snapshot outlasts those that its own sharer goes on to', async () => {
+    const { db } = sharer();
+    fill(db, 'a');
+    const snapshot = db.snapshot();
+    for (const letter of 'bcd') {
+      await db.checkpoint();
+      fill(db, letter);
+    }
+    expect(lettersOf(snapshot)).toBe(all('a'));
+  });
+
+  it('is put in place whole, also where the settling sharer has none of its pages', async () => {
+    const [writer, other] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    await other.db.checkpoint();
+    expect(lettersOf(afterPowerCut())).toBe(all('a'));
+  });
+
+  it('leads a reader across a settlement without a read', async () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    expect(lettersOf(reader.db)).toBe(all('a'));
+    fill(writer.db, 'b');
+    await writer.db.checkpoint();
+    const before = pagesRead();
+    expect(lettersOf(reader.db)).toBe(all('b'));
+    expect(pagesRead()).toBe(before);
+  });
+
+  it('is settled when it is full of bytes, and when it is full of commits', () => {
+    const [writer, reader] = [sharer(), sharer()];
+    const written = (): number => device.counters(DATA).bytesWritten;
+    for (const [commits, size] of [
+      [40, 30_000],
+      [4200, 1],
+    ]) {
+      const before = written();
+      for (let i = 0; i < commits; i++) {
+        const value = String(i).padEnd(size);
+        writer.db.putSync('x', value);
+        if (i % 7 === 0) expect(reader.db.get('x')).toBe(value);
+      }
+      expect(written()).toBeGreaterThan(before);
+    }
+  });
+
+  it('is not trusted if it was reused while it was being copied', async () => {
+    const [writer, reader] = [settler(), sharer()];
+    const poster = sharer();
+    for (let looks = 1; looks < 20; looks++) {
+      fill(poster.db, 'a');
+      reader.db.count();
+      fill(poster.db, 'b');
+      let left = looks;
+      reader.process.onStep = () => {
+        if (--left === 0) for (const letter of 'cd') fill(writer.db, letter, 700 + looks);
+        if (left === 0) fill(poster.db, 'e', 900);
+      };
+      expect(reader.db.get('k139')).toMatch(/^(b{1000}|e{900})$/);
+      reader.process.onStep = () => {};
+      expect(reader.db.get('k100')).toMatch(/^(b{1000}|e{900})$/);
+    }
+  });
+});
+
+describe('a sync outside the turn', () => {
+  it('holds up no other writer, and shows readers nothing until it has ended', () => {
+    const [slow, other, reader] = [sharer(), sharer(), sharer()];
+    other.db.putSync('x', '0');
+    const seen: unknown[] = [];
+    stopAt(slow.process, 'sync', '.wal', () => {
+      seen.push(reader.db.get('x'));
+      other.db.transactionSync(() => other.db.putSync('y', `${other.db.get('x')}2`));
+      seen.push(reader.db.get('y'));
+    });
+    slow.db.putSync('x', '1');
+    expect([...seen, reader.db.get('y')]).toEqual(['0', '12', '12']);
+  });
+
+  it.each(['returns', 'throws'])('is made by a transaction that only read such a commit and %s', (outcome) => {
+    const [dying, other] = [sharer(), sharer()];
+    other.db.putSync('x', '0');
+    stopAt(dying.process, 'sync', '.wal', () => dying.process.kill());
+    expect(() => dying.db.putSync('x', '1')).toThrow();
+    const read = (): unknown => {
+      if (outcome === 'throws') throw new Error(other.db.get('x'));
+      return other.db.get('x');
+    };
+    if (outcome === 'throws') expect(() => other.db.transactionSync(read)).toThrow('1');
+    else expect(other.db.transactionSync(read)).toBe('1');
+    expect(afterPowerCut().get('x')).toBe('1');
+  });
+
+  it('is not left to the outer call by a write that the encoding of another makes', () => {
+    const { db } = sharer({ valueEncoding: 'json' } as unknown as Options);
+    const value = {
+      toJSON: () => {
+        db.putSync('inner', '1');
+        device.powerCut({ sectors: () => 'old' });
+      },
+    };
+    expect(() => db.putSync('outer', value as unknown as string)).toThrow();
+    expect(library(0)(FOLDER, { device }).get('inner')).toBe('1');
+  });
+
+  it('that has failed is not covered up by one through a later descriptor', () => {
+    const [failing] = [sharer(), sharer()];
+    stopAt(failing.process, 'sync', '.wal', () => {
+      device.failAfter(0, 'EIO');
+      // It dies before it can tell anyone.
+      stopAt(failing.process, 'board', '', () => failing.process.kill());
+    });
+    expect(() => fill(failing.db, 'a')).toThrow();
+    fill(sharer().db, 'b');
+    expect(lettersOf(afterPowerCut())).toBe(all('b'));
+  });
+
+  it('is waited for by a sharer that opens the segment meanwhile, and costs it no recovery', () => {
+    const [slow, late] = [sharer(), sharer()];
+    const snapshot = late.db.snapshot();
+    stopAt(slow.process, 'sync', '.wal', () => expect(() => late.db.putSync('y', '2')).toThrow(failure('BUSY')));
+    slow.db.putSync('x', '1');
+    late.db.putSync('y', '3');
+    expect([lettersOf(late.db), snapshot.count()]).toEqual(['13', 0]);
+  });
+});
+
 describe('a snapshot', () => {
   it('keeps its moment while another overwrites and reuses its pages', () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a');
     const snapshot = reader.db.snapshot();
     writer.db.deleteRangeSync({});
@@ -221,7 +389,7 @@ describe('a snapshot', () => {
   });
 
   it('expires past its budget, and at a recovery', () => {
-    const [writer, reader] = [sharer({ snapshotBudget: 16 * KIB }), sharer()];
+    const [writer, reader] = [settler({ snapshotBudget: 16 * KIB }), sharer()];
     fill(writer.db, 'a');
     const overBudget = reader.db.snapshot();
     fill(writer.db, 'b');
@@ -236,10 +404,10 @@ describe('a snapshot', () => {
   it.each(['its budget', 'a recovery'])(
     'that has expired by %s no longer keeps the file from shrinking',
     async (cause) => {
-      const [writer, reader] = [sharer({ snapshotBudget: cause === 'its budget' ? 16 * KIB : MIB }), sharer()];
+      const [writer, reader] = [settler({ snapshotBudget: cause === 'its budget' ? 16 * KIB : MIB }), sharer()];
       fill(writer.db, 'a', 5000);
       const snapshot = reader.db.snapshot();
-      if (cause === 'a recovery') dieWhileWritingPages(sharer(), 'b');
+      if (cause === 'a recovery') dieWhileWritingPages(settler(), 'b');
       fill(writer.db, 'c');
       expect(() => snapshot.count()).toThrow(failure('SNAPSHOT_EXPIRED'));
       await writer.db.compact();
@@ -251,7 +419,7 @@ describe('a snapshot', () => {
   );
 
   it('of a dead sharer costs nothing after the next checkpoint', async () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a');
     const kept = () => device.counters('/store/lock.shared/kept').bytesWritten;
     reader.db.snapshot();
@@ -270,6 +438,14 @@ describe('a backup', () => {
     return lettersOf(library(0)('/copy', { ...ENCODINGS, device }));
   }
 
+  it('has the commits that were only on the tail', async () => {
+    const [writer, reader] = [sharer(), sharer()];
+    fill(writer.db, 'a');
+    await writer.db.checkpoint();
+    fill(writer.db, 'b');
+    expect(await backUpWhile(reader.db, () => {})).toBe(all('b'));
+  });
+
   it('keeps the log that it needs from the checkpoints of others', async () => {
     const [writer, reader] = [sharer({ checkpoint: { maxWalSize: MIB } }), sharer()];
     fill(writer.db, 'a', 50_000);
@@ -280,7 +456,7 @@ describe('a backup', () => {
   });
 
   it('starts again after a recovery', async () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a', 50_000);
     const letters = await backUpWhile(reader.db, () => {
       dieWhileWritingPages(writer, 'b');
@@ -300,7 +476,7 @@ describe('a backup', () => {
   });
 
   it('says so if it cannot remove its first copy to start again', async () => {
-    const [writer, reader] = [sharer(), sharer()];
+    const [writer, reader] = [settler(), sharer()];
     fill(writer.db, 'a', 50_000);
     device.onOperation = ({ kind, path }) => (kind === 'remove' && path === '/copy/data' ? 'EIO' : undefined);
     const letters = backUpWhile(reader.db, () => {
@@ -313,7 +489,7 @@ describe('a backup', () => {
 
 describe('the others', () => {
   it('recover from a sharer that died in its turn', () => {
-    const [dying, heir] = [sharer(), sharer()];
+    const [dying, heir] = [settler(), sharer()];
     fill(heir.db, 'a');
     dieWhileWritingPages(dying, 'b');
     heir.db.putSync('x', '1');

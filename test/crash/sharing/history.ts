@@ -114,6 +114,8 @@ class History implements World {
 
   private respawn(slot: Slot): void {
     const process = new Process(this.device);
+    // Such a process settles in each turn, and opens the segment anew for each.
+    process.replacesOpenFiles = this.random.chance(0.85);
     process.onStep = (what) => this.interrupt(slot, what);
     Object.assign(slot, { process, sharer: undefined, hasFailed: false });
   }
@@ -145,6 +147,8 @@ class History implements World {
   }
 
   private cutPower(): void {
+    // From here on no step of theirs is a place to stop.
+    for (const slot of this.slots) slot.process.isDead = true;
     const torn = this.device.powerCut().tornPages(`${FOLDER}/data`, this.pageSize);
     count(this.tally, CUTS);
     count(this.tally, TEARING_CUTS, Number(torn.length > 0));

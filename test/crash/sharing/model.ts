@@ -29,13 +29,19 @@ export class Model {
 
   /** The state that a call has seen, which began when the floor was `since`. */
   see(head: string | undefined, since: State): State {
+    const state = this.seeInTurn(head, since);
+    this.acknowledge(state);
+    return state;
+  }
+
+  /** The same for a transaction, whose state may yet be lost unless its call comes to an end. */
+  seeInTurn(head: string | undefined, since: State): State {
     const state = this.states[Number(head ?? 0)];
     assert.ok(!state.isVoid, `State ${state.id} was seen, but never committed.`);
     assert.ok(
       follows(state, since),
       `State ${state.id} was seen after ${since.id}: it is stale, or a commit was lost.`,
     );
-    this.acknowledge(state);
     return state;
   }
 

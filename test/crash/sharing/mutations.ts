@@ -6,6 +6,7 @@ const TURN_LOCK = 'sharing/board/turn-lock.ts';
 const TURN_FILES = 'sharing/writing/turn-files.ts';
 const CHECKPOINTS = 'sharing/writing/checkpoints.ts';
 const RESTART = 'sharing/writing/restart.ts';
+const VIEW = 'sharing/reading/view.ts';
 const MEMBERSHIP = 'sharing/membership.ts';
 
 function breaking(rule: number, broken: string, edit: Mutation['edits'][0], test: string): Mutation {
@@ -18,8 +19,8 @@ export const SHARING_MUTATIONS: Mutation[] = [
     'A turn ends from the event loop',
     [
       TURNS,
-      'this.lock.release();\n      this.isUnfinished',
-      'site.volume.clock.setTimer(0, true, () => this.lock.release());\n      this.isUnfinished',
+      'this.opened?.rest();\n      this.lock.release();',
+      'site.volume.clock.setTimer(0, true, () => this.lock.release());',
     ],
     "need no turn of another's event loop",
   ),
@@ -41,7 +42,7 @@ export const SHARING_MUTATIONS: Mutation[] = [
     [TURN_LOCK, 'inSlice || firstIsSilent', 'inSlice'],
     'but not for long if that is silent',
   ),
-  breaking(3, 'A turn does not catch up', [TURNS, '    view.catchUp();\n', ''], 'read only after catching up'),
+  breaking(3, 'A turn does not catch up', [TURNS, 'view.catchUpInTurn();', ''], 'holds up no other writer'),
   breaking(
     4,
     'A sharer stays in its old segment',
@@ -73,7 +74,7 @@ export const SHARING_MUTATIONS: Mutation[] = [
   breaking(
     7,
     'A page is trusted once it is read',
-    ['sharing/reading/view.ts', 'view.wasWritten(number, view.at.ring)', 'false'],
+    [VIEW, 'view.wasWritten(number, view.at.ring)', 'false'],
     'read again what was overwritten under them',
   ),
   breaking(
@@ -121,7 +122,11 @@ export const SHARING_MUTATIONS: Mutation[] = [
   breaking(
     11,
     'Nobody recovers after a death',
-    [TURNS, 'board.load(UNDER_WAY) !== 0', 'false'],
+    [
+      TURNS,
+      'board.load(UNDER_WAY) !== 0) this.recover();',
+      'board.load(UNDER_WAY) !== 0) (this.openFiles(), this.catchUp());',
+    ],
     'recover from a sharer that died in its turn',
   ),
   breaking(
@@ -157,5 +162,66 @@ export const SHARING_MUTATIONS: Mutation[] = [
     'A segment stays open on Windows',
     [TURN_FILES, '!this.site.commons.replacesOpenFiles', 'false'],
     'no segment stays open between turns',
+  ),
+  breaking(
+    15,
+    'A commit is published before its sync',
+    [TURNS, 'if (board.version < version) latch', 'board.publish(version);\nlatch'],
+    'shows readers nothing',
+  ),
+  breaking(
+    15,
+    'Only a turn that commits syncs',
+    [TURNS, 'board.version < version)', 'seats.load(seats.own, SYNCING_LOG) === 1)'],
+    'only read such a commit',
+  ),
+  breaking(
+    15,
+    'A nested write is left unsynced',
+    [TURNS, 'this.nesting > 0 &&', 'false &&'],
+    'the encoding of another',
+  ),
+  breaking(
+    16,
+    'Any descriptor is trusted',
+    [TURN_FILES, 'board.version >= this.segmentOpenedAt', 'true'],
+    'through a later descriptor',
+  ),
+  breaking(
+    16,
+    'A failed sync is not reported',
+    [TURNS, 'site.board.store(LOG_FAILED, 1)', 'void 0'],
+    'whose log failed to sync',
+  ),
+  breaking(
+    17,
+    'Cached pages miss the tail',
+    [VIEW, 'tail.passOver(cache, at.end - at.base,', 'tail.passOver(cache, followed,'],
+    'brings cached pages up to date',
+  ),
+  breaking(
+    17,
+    'A page that is read misses the tail',
+    [VIEW, 'view.changed.has(number)', 'true'],
+    'each page that is read',
+  ),
+  breaking(
+    17,
+    'A copy of the tail is not checked',
+    [VIEW, 'board.hasSettledSince(next)', 'false'],
+    'while it was being copied',
+  ),
+  breaking(17, 'Settling leaves out the tail', [TURN_FILES, 'of tail.pages', 'of []'], 'is put in place whole'),
+  breaking(
+    10,
+    "A snapshot's tail is reused",
+    ['sharing/reading/snapshots.ts', 'tail.isKept = true;', ''],
+    'outlasts those',
+  ),
+  breaking(
+    10,
+    'A backup leaves out the tail',
+    ['sharing/engine.ts', 'this.turns.settle()', 'this.turns.files.log.position()'],
+    'only on the tail',
   ),
 ];

@@ -143,6 +143,12 @@ export class Process implements Device {
         get numbers() {
           return look().numbers;
         },
+        get longs() {
+          return look().longs;
+        },
+        get view() {
+          return look().view;
+        },
         close: () => mapping.close(),
       };
     };

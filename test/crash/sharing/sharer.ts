@@ -42,7 +42,7 @@ export class Sharer {
       assert.equal(state, undefined, 'A callback ran twice.');
       const head = store.get(HEAD);
       if (this.isDead()) throw ROLLBACK;
-      state = model.propose(model.see(head, since));
+      state = model.propose(model.seeInTurn(head, since));
       state.isVoid = true;
       store.putSync(HEAD, String(state.id));
       for (let i = 0; i < changes; i++) this.change(state);
@@ -56,6 +56,7 @@ export class Sharer {
     };
     const unlessRolledBack = (error: unknown): void => {
       if (error !== ROLLBACK) throw error;
+      if (!this.isDead()) model.acknowledge(state?.parent as State);
     };
     try {
       if (later) world.track(store.transaction(callback).then(acknowledge, unlessRolledBack), this);
