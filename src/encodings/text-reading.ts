@@ -67,8 +67,7 @@ export function fromBytes(b: Buffer, i: number, length: number): string {
       b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13]);
     case 15: return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
       b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14]);
-    default: return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
-      b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14], b[i + 15]);
+    default: return from16Bytes(b, i);
   }
 }
 
@@ -131,9 +130,17 @@ export function readKeyText(bytes: Buffer, start: number, end: number, view?: Da
   const length = end - start;
   if (length > HASH_LENGTH || view === undefined) return readText(bytes, start, end);
   if (!isAscii(view, start, end)) return decodeText(bytes, start, end);
-  if (length <= LONGEST_COPIED) return fromBytes(bytes, start, length);
+  // Ids of 64 and 128 bits in hexadecimal are common, and V8 inlines these two where `fromBytes` is too long.
+  if (length === LONGEST_COPIED) return from16Bytes(bytes, start);
   if (length === HASH_LENGTH) return from32Bytes(bytes, start);
+  if (length < LONGEST_COPIED) return fromBytes(bytes, start, length);
   return start + HASH_LENGTH <= bytes.length ? from32Bytes(bytes, start).slice(0, length) : readText(bytes, start, end);
+}
+
+// biome-ignore format: as above
+function from16Bytes(b: Buffer, i: number): string {
+  return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
+    b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14], b[i + 15]);
 }
 
 // biome-ignore format: as above

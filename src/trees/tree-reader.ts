@@ -1,11 +1,11 @@
-import { MIB, type Scratch } from '../../base/bytes.js';
+import { MIB, Scratch } from '../../base/bytes.js';
 import { UntornError } from '../../base/error.js';
 import { maxKeySize } from '../../engine/page/limits.js';
 import { search } from '../../engine/page/node.js';
 import type { PageNumber, PageSource } from '../../engine/page/page.js';
 import { bringIn, isAllPresent, type Lookups } from '../../engine/tree/bring-in.js';
 import { findTree, MAIN_TREE_NAME, treeNames } from '../../engine/tree/catalog.js';
-import { descend } from '../../engine/tree/descent.js';
+import { descendFrom, rootOf } from '../../engine/tree/descent.js';
 import { wrongArgument } from '../arguments.js';
 import { agreedEncodings, type Encodings, encodingsOf, encodingsTag } from '../encodings/encodings.js';
 import { TreeCoding } from '../encodings/tree-coding.js';
@@ -42,6 +42,8 @@ export function namedTrees(source: PageSource): string[] {
 
 const RAW: Encodings = { keyEncoding: 'binary', valueEncoding: 'binary' };
 export const keyScratch = new ScratchLender(256, MIB);
+/** Encoding a string runs none of the caller's code, so this one need not be lent. */
+const stringKey = new Scratch(256);
 export const valueScratch = new ScratchLender(4096, MIB);
 
 export function codingOf<K, V>({ identity, source }: StoredTree): TreeCoding<K, V> {
@@ -158,10 +160,7 @@ export class TreeReader<K, V> implements Reader<K, V> {
   /** The bytes last until the caller's code next runs. */
   protected encodeKey(key: K): Scratch {
     this.gate.check();
-    const bytes = this.coding.writeKey(key, keyScratch.borrow());
-    keyScratch.giveBack(bytes);
-    if (typeof key === 'object') this.gate.check();
-    return bytes;
+    return typeof key === 'string' ? this.coding.writeKey(key, stringKey) : this.encodeOtherKey(key);
   }
 
   protected parseRange(range: Range<K> | undefined): ParsedRange {
@@ -171,10 +170,17 @@ export class TreeReader<K, V> implements Reader<K, V> {
     return parsed;
   }
 
+  private encodeOtherKey(key: K): Scratch {
+    const bytes = this.coding.writeKey(key, keyScratch.borrow());
+    keyScratch.giveBack(bytes);
+    this.gate.check();
+    return bytes;
+  }
+
   private lookUp(key: Scratch, clock: WallClock): V | undefined {
     const tree = this.stored.rootFor(key, clock);
     if (tree === undefined) return undefined;
-    const leaf = descend(this.source, tree, key, 0);
+    const leaf = descendFrom(this.source, rootOf(this.source, tree), key, 0, undefined);
     const slot = search(leaf, key);
     return slot < 0 ? undefined : this.coding.readValue(leaf, slot);
   }

@@ -130,7 +130,7 @@ describe('writers', () => {
 
   it("protect pages by the first sharer's terms, and sync each commit", async () => {
     fill(sharer().db, 'a');
-    const joiner = sharer({ protection: 'none', durability: 'relaxed' });
+    const joiner = settler({ protection: 'none', durability: 'relaxed' });
     await joiner.db.checkpoint();
     fill(joiner.db, 'b');
     device.powerCut({ sectors: (path) => (path === DATA ? 'half' : 'old') });
@@ -297,22 +297,17 @@ describe('the tail', () => {
     }
   });
 
-  it('is not trusted if it was reused while it was being copied', async () => {
-    const [writer, reader] = [settler(), sharer()];
-    const poster = sharer();
-    for (let looks = 1; looks < 20; looks++) {
-      fill(poster.db, 'a');
-      reader.db.count();
-      fill(poster.db, 'b');
-      let left = looks;
-      reader.process.onStep = () => {
-        if (--left === 0) for (const letter of 'cd') fill(writer.db, letter, 700 + looks);
-        if (left === 0) fill(poster.db, 'e', 900);
-      };
-      expect(reader.db.get('k139')).toMatch(/^(b{1000}|e{900})$/);
-      reader.process.onStep = () => {};
-      expect(reader.db.get('k100')).toMatch(/^(b{1000}|e{900})$/);
-    }
+  it('is not trusted if it was reused while it was being copied', () => {
+    const [writer, poster, reader] = [settler(), sharer(), sharer()];
+    fill(writer.db, 'a');
+    expect(lettersOf(reader.db)).toBe(all('a'));
+    fill(poster.db, 'b');
+    stopAt(reader.process, 'board', 'tail', () => {
+      for (const value of '12') writer.db.putSync('k139', value.repeat(1000));
+      stopAt(poster.process, 'write', '.wal', () => poster.process.kill());
+      expect(() => fill(poster.db, 'c')).toThrow();
+    });
+    expect(reader.db.get('k100')).toBe('b'.repeat(1000));
   });
 });
 
@@ -357,15 +352,26 @@ describe('a sync outside the turn', () => {
   });
 
   it('that has failed is not covered up by one through a later descriptor', () => {
-    const [failing] = [sharer(), sharer()];
+    const [failing, late] = [sharer(), sharer()];
     stopAt(failing.process, 'sync', '.wal', () => {
       device.failAfter(0, 'EIO');
       // It dies before it can tell anyone.
       stopAt(failing.process, 'board', '', () => failing.process.kill());
     });
-    expect(() => fill(failing.db, 'a')).toThrow();
-    fill(sharer().db, 'b');
-    expect(lettersOf(afterPowerCut())).toBe(all('b'));
+    const snapshot = late.db.snapshot();
+    expect(() => failing.db.putSync('x', '1'.repeat(30_000))).toThrow();
+    late.db.putSync('y', '2');
+    expect(() => snapshot.count()).toThrow(failure('SNAPSHOT_EXPIRED', /recovered/));
+    expect(afterPowerCut().get('y')).toBe('2');
+  });
+
+  it('that has failed does not stop a writer that has the segment open', () => {
+    const [failing, heir] = [sharer(), sharer()];
+    heir.db.putSync('x', '1');
+    stopAt(failing.process, 'sync', '.wal', () => device.failAfter(0, 'EIO'));
+    expect(() => failing.db.putSync('x', '2')).toThrow(failure('IO'));
+    heir.db.putSync('x', '3');
+    expect(afterPowerCut().get('x')).toBe('3');
   });
 
   it('is waited for by a sharer that opens the segment meanwhile, and costs it no recovery', () => {

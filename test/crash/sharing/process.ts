@@ -132,8 +132,8 @@ export class Process implements Device {
     };
     commons.map = (name, size) => {
       const mapping = map.call(commons, name, size);
-      const look = (): typeof mapping => {
-        this.step('board', name);
+      const look = (part = name): typeof mapping => {
+        this.step('board', part);
         return mapping;
       };
       return {
@@ -147,7 +147,7 @@ export class Process implements Device {
           return look().longs;
         },
         get view() {
-          return look().view;
+          return look('tail').view;
         },
         close: () => mapping.close(),
       };
