@@ -153,7 +153,7 @@ class Copy {
     return cached !== undefined;
   }
 
-  /** The file has these pages as they are now. If one is rewritten meanwhile, either version will do for redo. */
+  /** The file has these pages as they were at the hold or later, and any such version will do for redo. */
   private async copyFromDisk(frames: CacheFrame[]): Promise<void> {
     const { incoming } = this;
     const { data, pageSize } = this.engine.cache;

@@ -112,10 +112,9 @@ export class TurnFiles implements Protection {
   }
 
   /** Call at the start of each turn, with the segment open. */
-  resume(logLimit: number): void {
+  resume(): void {
     const { board } = this.site;
-    this.logLimit = logLimit;
-    this.log.resume(this.segment as OpenSegment, board.get(OFFSET), this.view.end, board.latest().end);
+    this.log.resume(this.segment as OpenSegment, board.get(OFFSET), board.newest().end, board.latest().end);
   }
 
   append(records: Scratch): void {

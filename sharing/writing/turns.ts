@@ -122,7 +122,7 @@ export class Turns implements TurnHolder {
     latch.check();
   }
 
-  /** Runs the work in a turn, or in the one that is open. What it commits is durable when the turn has ended. */
+  /** Runs the work in a turn, or in the one that is open. What it commits is durable when the outermost call returns. */
   take<T>(work: () => T): T {
     if (!this.view.hasTurn) {
       this.check();
@@ -319,7 +319,9 @@ export class Turns implements TurnHolder {
     const { board, latch } = this.site;
     const { seats } = this.parts;
     const { version } = this.view.at;
-    if (board.version < version) latch.guard(() => this.opened?.syncLog());
+    // A later version spares the sync, unless it comes from a recovery, which may have found these commits gone.
+    const isSynced = board.version >= version && this.opened?.epoch === board.load(EPOCH);
+    if (!isSynced) latch.guard(() => this.opened?.syncLog());
     board.publish(version);
     seats.store(seats.own, SYNCING_LOG, 0);
     this.acknowledge();
@@ -342,8 +344,10 @@ export class Turns implements TurnHolder {
   /** Refreshes all that this sharer remembers about the files, which are open. */
   private catchUp(): void {
     const { site, view } = this;
+    // First, so that the sync after the turn covers all that the view has seen, whatever is thrown from here on.
+    this.files.resume();
     view.catchUpInTurn();
-    this.files.resume(logSizeLimit(site.terms.checkpoint, this.dataSize()));
+    this.files.logLimit = logSizeLimit(site.terms.checkpoint, this.dataSize());
     if (view.end !== this.lastEnd) this.transaction.searchFreeFrom = 0;
   }
 

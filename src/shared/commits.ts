@@ -4,7 +4,7 @@ import { SharedNews } from './news.js';
 
 function ignore(): void {}
 
-/** A sharer commits as an owner does, but within a turn. Each turn ends with a sync, so nothing is relaxed (rule 5). */
+/** A sharer commits as an owner does, but within a turn. A sync follows each turn, so nothing is relaxed (rule 5). */
 export class SharedCommits extends Commits {
   declare readonly engine: SharedEngine;
 

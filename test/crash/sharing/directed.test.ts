@@ -1,6 +1,7 @@
 /** The rules of sharing in docs/design.md, each at the very moment that it is for. */
 import { beforeEach, describe, expect, it } from 'vitest';
 import { KIB, MIB } from '../../../base/bytes.js';
+import { hasCode } from '../../../base/error.js';
 import { withFile } from '../../../device/files.js';
 import { UntornLevel } from '../../../src/level.js';
 import { SimulatedDevice } from '../../../src/simulator.js';
@@ -363,6 +364,50 @@ describe('a sync outside the turn', () => {
     late.db.putSync('y', '2');
     expect(() => snapshot.count()).toThrow(failure('SNAPSHOT_EXPIRED', /recovered/));
     expect(afterPowerCut().get('y')).toBe('2');
+  });
+
+  /** Runs `attempt` at each step after the log's write, until it finds the turn free and fails for another reason. */
+  function beforeSync({ process }: ReturnType<typeof sharer>, attempt: () => void, then = (): void => {}): void {
+    stopAt(process, 'after write', '.wal', () => {
+      process.onStep = () => {
+        try {
+          attempt();
+        } catch (error) {
+          device.onOperation = undefined;
+          if (hasCode(error, 'UNTORN_BUSY')) return;
+          process.onStep = () => {};
+          then();
+        }
+      };
+    });
+  }
+
+  it('is not spared by a turn that could not read its first page', async () => {
+    const [writer, unlucky] = [sharer(), sharer()];
+    for (const letter of 'ab') fill(writer.db, letter, 30_000);
+    await writer.db.checkpoint();
+    unlucky.db.putSync('x', '0');
+    // So far ahead that the other drops page 0.
+    fill(writer.db, 'c', 9000);
+    let hasFailed = false;
+    const write = (): void => {
+      device.onOperation = ({ kind, path }) => (kind === 'read' && path === DATA ? 'EIO' : undefined);
+      unlucky.db.putSync('y', '1');
+    };
+    beforeSync(writer, write, () => (hasFailed = true));
+    writer.db.putSync('x', '1');
+    expect([hasFailed, afterPowerCut().get('x')]).toEqual([true, '1']);
+  });
+
+  it('is not spared by a recovery, which may have found the commit gone', () => {
+    const [writer, failing, heir] = [sharer(), sharer(), sharer()];
+    for (const { db } of [writer, failing, heir]) db.putSync('x', '0');
+    const write = (): void => {
+      device.onOperation = ({ kind, path }) => (kind === 'sync' && path.endsWith('.wal') ? 'EIO' : undefined);
+      failing.db.putSync('y', '1');
+    };
+    beforeSync(writer, write, () => heir.db.putSync('z', '1'));
+    expect(() => writer.db.putSync('x', '1')).toThrow(failure('IO'));
   });
 
   it('that has failed does not stop a writer that has the segment open', () => {

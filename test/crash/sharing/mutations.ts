@@ -166,13 +166,13 @@ export const SHARING_MUTATIONS: Mutation[] = [
   breaking(
     15,
     'A commit is published before its sync',
-    [TURNS, 'if (board.version < version) latch', 'board.publish(version);\nlatch'],
+    [TURNS, 'if (!isSynced) latch', 'board.publish(version);\nlatch'],
     'nothing until it has ended',
   ),
   breaking(
     15,
     'Only a turn that commits syncs',
-    [TURNS, 'board.version < version)', 'seats.load(seats.own, SYNCING_LOG) === 1)'],
+    [TURNS, '!isSynced)', 'seats.load(seats.own, SYNCING_LOG) === 1)'],
     'such a commit and returns',
   ),
   breaking(
@@ -223,5 +223,17 @@ export const SHARING_MUTATIONS: Mutation[] = [
     'A backup leaves out the tail',
     ['sharing/engine.ts', 'this.turns.settle()', 'this.turns.files.log.position()'],
     'only on the tail',
+  ),
+  breaking(
+    15,
+    'A turn that fails to begin skips the sync',
+    [TURNS, 'this.files.resume();', 'view.catchUpInTurn();\nthis.dataSize();\nthis.files.resume();'],
+    'could not read its first page',
+  ),
+  breaking(
+    16,
+    'A recovery stands in for a sync',
+    [TURNS, '&& this.opened?.epoch === board.load(EPOCH)', ''],
+    'found the commit gone',
   ),
 ];
