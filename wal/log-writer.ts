@@ -1,4 +1,4 @@
-import { copyBytes, copyToShared, KIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
+import { copyBytes, copyToShared, KIB, MIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
 import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
 import {
   COMMIT_FRAME,
@@ -23,6 +23,19 @@ const NO_FRAME = -1;
  */
 const SMALL_SYNC = 16 * KIB;
 const SMALL_BLOCKING_SYNC = 256 * KIB;
+/** Syncs of this size hardly notice the read that a write into part of an uncached block needs. */
+const BULK_SYNC = 512 * KIB;
+
+interface FinishedSegment {
+  file: DeviceFile;
+  isBulk: boolean;
+}
+
+/** A load's log would fill the system's cache with bytes that only a recovery reads, and fresh memory is slow. */
+function letGo({ file, isBulk }: FinishedSegment): void {
+  if (isBulk) file.uncache?.();
+  file.close();
+}
 
 interface WriteBuffer {
   bytes: Buffer;
@@ -53,7 +66,7 @@ export class LogWriter {
   private syncsBeforeSegment = 0;
   private frameStart = NO_FRAME;
   private frameLsn: Lsn = 0;
-  private readonly runningSyncs: { ticket: Ticket; end: Lsn; finishedFile: DeviceFile | undefined }[] = [];
+  private readonly runningSyncs: { ticket: Ticket; end: Lsn; finished: FinishedSegment | undefined }[] = [];
 
   constructor(
     private readonly folder: LogFolder,
@@ -72,11 +85,9 @@ export class LogWriter {
 
   /** Appends one whole transaction. It stays in memory until a buffer fills or a sync is asked for. */
   append(records: Scratch, callerWaits: boolean): void {
-    // A short commit whose caller is about to block gains nothing from the log's thread, so it does not start it.
-    const block = callerWaits && records.length < MAX_FRAME_SIZE;
     if (records.length > this.room()) this.closeFrame(COMMIT_FRAME);
     for (let done = 0; ; ) {
-      if (this.room() <= 0) this.makeRoom(this.end + done, block);
+      if (this.room() <= 0) this.makeRoom(this.end + done, callerWaits);
       const length = Math.min(this.room(), records.length - done);
       if (this.frameStart === NO_FRAME) this.openFrame(this.end + done);
       if (length < NATIVE_COPY_FROM) copyBytes(records.view, done, this.buffer.view, this.used, length);
@@ -119,7 +130,7 @@ export class LogWriter {
 
   startSync(urgent: boolean): void {
     if (this.end === this.syncStarted) return;
-    this.runningSyncs.push({ ticket: this.submit(true, urgent), end: this.end, finishedFile: undefined });
+    this.runningSyncs.push({ ticket: this.submit(true, urgent), end: this.end, finished: undefined });
     this.prepareIfHalfFull(SMALL_SYNC);
   }
 
@@ -129,13 +140,13 @@ export class LogWriter {
     while (this.runningSyncs.length > 0 && this.runningSyncs[0].ticket <= completed) {
       const [sync] = this.runningSyncs.splice(0, 1);
       this.synced = sync.end;
-      sync.finishedFile?.close();
+      if (sync.finished !== undefined) letGo(sync.finished);
     }
   }
 
   close(): void {
     this.queue.close();
-    for (const sync of this.runningSyncs.splice(0)) sync.finishedFile?.close();
+    for (const sync of this.runningSyncs.splice(0)) sync.finished?.file.close();
     this.segment.file.close();
     for (const { bytes } of this.buffers.splice(0)) this.folder.volume.free(bytes);
   }
@@ -146,8 +157,10 @@ export class LogWriter {
     return limit - this.used - (this.frameStart === NO_FRAME ? FRAME_HEADER_SIZE : 0);
   }
 
+  /** A caller that is about to block gains nothing from the log's thread. */
   private makeRoom(lsn: Lsn, block: boolean): void {
     if (this.offset + this.used + 2 * FRAME_HEADER_SIZE >= this.segment.size) this.switchSegment(lsn, block);
+    else if (block) this.writeNow();
     else this.submit(false);
     this.poll();
     this.prepareIfHalfFull(SMALL_SYNC);
@@ -156,12 +169,13 @@ export class LogWriter {
   /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
   private switchSegment(lsn: Lsn, block: boolean): void {
     const next = this.supply.take();
-    const finishedFile = this.segment.file;
+    const { file, size } = this.segment;
+    const finished = { file, isBulk: size >= MIB && !this.hasSyncsUnder(BULK_SYNC) };
     try {
       this.openFrame(lsn);
       this.closeFrame(LINK_FRAME);
-      if (block) this.finishNow(finishedFile);
-      else this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finishedFile });
+      if (block) this.finishNow(finished);
+      else this.runningSyncs.push({ ticket: this.submit(true), end: this.end, finished });
     } catch (error) {
       next.file.close();
       throw error;
@@ -171,16 +185,21 @@ export class LogWriter {
     this.offset = SEGMENT_HEADER_SIZE;
   }
 
-  private finishNow(finishedFile: DeviceFile): void {
+  private finishNow(finished: FinishedSegment): void {
     this.queue.run(this.takeJob(true));
     this.poll();
     this.synced = this.end;
-    finishedFile.close();
+    letGo(finished);
   }
 
   private prepareIfHalfFull(smallSync: number): void {
     if (this.offset * 2 <= this.segment.size) return;
-    this.supply.prepareAhead(this.offset < (this.syncs - this.syncsBeforeSegment) * smallSync);
+    this.supply.prepareAhead(this.hasSyncsUnder(smallSync));
+  }
+
+  /** On average, in this segment. */
+  private hasSyncsUnder(bytes: number): boolean {
+    return this.offset < (this.syncs - this.syncsBeforeSegment) * bytes;
   }
 
   private openFrame(lsn: Lsn): void {

@@ -136,6 +136,8 @@ export class SegmentSupply {
     if (recycled !== undefined) volume.rename(segmentPath(folderPath, recycled.number), path);
     const size = recycled?.size ?? Math.min(this.newest.size * GROWTH, this.fullSize());
     const file = volume.open(path, recycled === undefined ? 'create' : 'write');
+    // Each small write would otherwise wait for its block, if a load has left that out of the system's cache.
+    if (recycled !== undefined && zeroFill) file.readAhead(0, size);
     const segment = { number, size, file };
     this.ready.push({ segment, ticket: 0 });
     this.newest = segment;

@@ -67,7 +67,8 @@ export function fromBytes(b: Buffer, i: number, length: number): string {
       b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13]);
     case 15: return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
       b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14]);
-    default: return from16Bytes(b, i);
+    default: return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
+      b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14], b[i + 15]);
   }
 }
 
@@ -128,19 +129,23 @@ function decodeIntoUnits(bytes: Buffer, start: number, end: number): number {
 
 export function readKeyText(bytes: Buffer, start: number, end: number, view?: DataView): string {
   const length = end - start;
+  if (length === LONGEST_COPIED) return read16Bytes(bytes, start);
   if (length > HASH_LENGTH || view === undefined) return readText(bytes, start, end);
   if (!isAscii(view, start, end)) return decodeText(bytes, start, end);
-  // Ids of 64 and 128 bits in hexadecimal are common, and V8 inlines these two where `fromBytes` is too long.
-  if (length === LONGEST_COPIED) return from16Bytes(bytes, start);
+  if (length <= LONGEST_COPIED) return fromBytes(bytes, start, length);
   if (length === HASH_LENGTH) return from32Bytes(bytes, start);
-  if (length < LONGEST_COPIED) return fromBytes(bytes, start, length);
   return start + HASH_LENGTH <= bytes.length ? from32Bytes(bytes, start).slice(0, length) : readText(bytes, start, end);
 }
 
+/** Ids of this length are common. Loading each byte only once makes a scan of them a twentieth faster. */
 // biome-ignore format: as above
-function from16Bytes(b: Buffer, i: number): string {
-  return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7],
-    b[i + 8], b[i + 9], b[i + 10], b[i + 11], b[i + 12], b[i + 13], b[i + 14], b[i + 15]);
+function read16Bytes(b: Buffer, i: number): string {
+  const b0 = b[i], b1 = b[i + 1], b2 = b[i + 2], b3 = b[i + 3], b4 = b[i + 4], b5 = b[i + 5], b6 = b[i + 6],
+    b7 = b[i + 7], b8 = b[i + 8], b9 = b[i + 9], b10 = b[i + 10], b11 = b[i + 11], b12 = b[i + 12],
+    b13 = b[i + 13], b14 = b[i + 14], b15 = b[i + 15];
+  const all = b0 | b1 | b2 | b3 | b4 | b5 | b6 | b7 | b8 | b9 | b10 | b11 | b12 | b13 | b14 | b15;
+  if (all >= 0x80) return decodeText(b, i, i + LONGEST_COPIED);
+  return String.fromCharCode(b0, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15);
 }
 
 // biome-ignore format: as above
