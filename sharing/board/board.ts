@@ -7,9 +7,9 @@
  *     16384  ring     the numbers of the pages that turns have written, evictions included
  *    147456  news     what watchers are told; see news.ts
  *    409600  posts    for each turn that has added to the tail: the tail's length and the head of the news, i32 each
- *    442368  tails    the records since the data file was last settled, and those of the time before, in halves used by turns
+ *    442368  tails    the records that the data file lacks; see tails.ts
  */
-import { copyBytes, KIB, MIB, type Scratch } from '../../base/bytes.js';
+import { KIB, MIB } from '../../base/bytes.js';
 import type { Mapping } from '../../device/commons.js';
 import type { PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
@@ -79,18 +79,16 @@ export const SEATS_AT = KIB;
 const RING_AT = (16 * KIB) / 4;
 const RING_SIZE = 32 * KIB;
 /** A sharer further behind than this trusts none of the ring, as its next entries are written before its head moves. */
-const RING_REACH = RING_SIZE - KIB;
+export const RING_REACH = RING_SIZE - KIB;
 export const NEWS_AT = 4 * (RING_AT + RING_SIZE);
 export const NEWS_SIZE = 256 * KIB;
 const POSTS_AT = (NEWS_AT + NEWS_SIZE) / 4;
 const POST_WORDS = 2;
 /** A version is the count of settlements times this, plus the posts since the last. */
 const VERSIONS_PER_SETTLEMENT = 4096;
-const TAIL_AT = 4 * (POSTS_AT + POST_WORDS * VERSIONS_PER_SETTLEMENT);
+export const TAIL_AT = 4 * (POSTS_AT + POST_WORDS * VERSIONS_PER_SETTLEMENT);
 /** A longer tail would spare page writes, but each sharer has to copy and read all of it. */
-const TAIL_SIZE = MIB;
-/** The rest is for the turn that settles, so that others can follow it by its records too. */
-const MOST_POSTED = 0.75 * TAIL_SIZE;
+export const TAIL_SIZE = MIB;
 export const BOARD_SIZE = TAIL_AT + 2 * TAIL_SIZE;
 
 /** A committed state: the data file as it was settled at `base`, and the tail up to `end`. */
@@ -103,12 +101,8 @@ export interface Publication {
   news: number;
 }
 
-function settlementOf(version: number): number {
+export function settlementOf(version: number): number {
   return Math.floor(version / VERSIONS_PER_SETTLEMENT);
-}
-
-function tailOf({ settlement }: Publication): number {
-  return TAIL_AT + (settlement % 2) * TAIL_SIZE;
 }
 
 export class Board {
@@ -179,30 +173,6 @@ export class Board {
     this.store(at + 3, this.load(NEWS_HEAD));
     this.set(NEWEST, settlement * VERSIONS_PER_SETTLEMENT);
     this.publish(settlement * VERSIONS_PER_SETTLEMENT);
-  }
-
-  /** Whether the turn that began at `newest` can post its commits up to `end`. */
-  hasRoom(newest: Publication, end: Lsn): boolean {
-    return end - newest.base <= MOST_POSTED && settlementOf(newest.version + 1) === newest.settlement;
-  }
-
-  /** Whether the tail of `earlier` has all that changed in the data file up to the settlement of `later`. */
-  leadsUpTo(earlier: Publication, later: Publication): boolean {
-    const isWhole = later.base - earlier.base <= TAIL_SIZE && (later.ring - earlier.ring) >>> 0 <= RING_REACH;
-    return isWhole && later.settlement === earlier.settlement + 1;
-  }
-
-  /** Puts the records that start at that LSN on the tail, if they fit. Nobody reads them yet. */
-  writeTail(newest: Publication, lsn: Lsn, records: Scratch): void {
-    const at = lsn - newest.base;
-    if (at + records.length <= TAIL_SIZE)
-      copyBytes(records.view, 0, this.memory.view, tailOf(newest) + at, records.length);
-  }
-
-  /** Copies on from where `records` end, up to that length of the tail. It does not yet count them in. */
-  readTail(of: Publication, length: number, records: Scratch): void {
-    records.reserve(length);
-    copyBytes(this.memory.view, tailOf(of) + records.length, records.view, records.length, length - records.length);
   }
 
   /** Shows the tail, up to that length, to later turns. Readers do not see it until it is published. */

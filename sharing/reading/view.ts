@@ -8,6 +8,7 @@ import { DataFile } from '../../engine/disk/data-file.js';
 import type { Page, PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
 import { type Board, type Publication, RING_HEAD, SHARERS } from '../board/board.js';
+import { leadsUpTo, readTail } from '../board/tails.js';
 import type { Site } from '../board/terms.js';
 import { Tail } from './tail.js';
 
@@ -66,7 +67,7 @@ export class View {
   /** Moves on to what this sharer's own turn has just posted or settled. Its cache is there already. */
   adopt(next: Publication): void {
     const tail = next.settlement === this.at.settlement ? this.tail : new Tail(next.base, this.spare);
-    this.board.readTail(next, next.end - next.base, tail.records);
+    readTail(this.board, next, next.end - next.base, tail.records);
     tail.records.length = next.end - next.base;
     this.arrive(next, tail);
   }
@@ -88,11 +89,11 @@ export class View {
     const { board, cache, at, tail } = this;
     const isSameTail = next.settlement === at.settlement;
     const isNear = at !== NOWHERE && next.end - at.end <= LONGEST_REPLAY;
-    const canFollow = isSameTail || (isNear && board.leadsUpTo(at, next));
+    const canFollow = isSameTail || (isNear && leadsUpTo(at, next));
     const followed = (isSameTail ? next.end : next.base) - at.base;
     const nextTail = isSameTail ? tail : new Tail(next.base, this.spare);
-    if (canFollow) board.readTail(at, followed, tail.records);
-    if (!isSameTail) board.readTail(next, next.end - next.base, nextTail.records);
+    if (canFollow) readTail(board, at, followed, tail.records);
+    if (!isSameTail) readTail(board, next, next.end - next.base, nextTail.records);
     if (board.hasSettledSince(next)) return false;
 
     // Even if no cached page changes, as a cursor may have passed through one that has since left the cache.

@@ -31,6 +31,7 @@ import {
   UNDER_WAY,
 } from '../board/board.js';
 import { NO_SNAPSHOT, type Seats } from '../board/seats.js';
+import { hasRoomToPost, writeTail } from '../board/tails.js';
 import type { Site } from '../board/terms.js';
 import type { KeptPages } from '../reading/kept-pages.js';
 import type { View } from '../reading/view.js';
@@ -93,7 +94,7 @@ export class TurnFiles implements Protection {
   get canPost(): boolean {
     const { board, commons } = this.site;
     const { at } = this.view;
-    return commons.replacesOpenFiles && board.load(RING_HEAD) === at.ring && board.hasRoom(at, this.log.end);
+    return commons.replacesOpenFiles && board.load(RING_HEAD) === at.ring && hasRoomToPost(at, this.log.end);
   }
 
   get newestSnapshot(): Lsn {
@@ -124,7 +125,7 @@ export class TurnFiles implements Protection {
     board.store(UNDER_WAY, 1);
     // Every change to a page is a record (invariant 4), so these are all the dirty ones.
     for (let at = 0; at < records.length; at = recordEnd(records, at)) changed.add(recordPage(records, at));
-    board.writeTail(began, log.end, records);
+    writeTail(board, began, log.end, records);
     log.append(records, true);
   }
 

@@ -22,7 +22,7 @@ import { Snapshots } from '../../engine/transaction/snapshots.js';
 import { Transaction } from '../../engine/transaction/transaction.js';
 import type { RecoveryStats } from '../../recovery/redo.js';
 import type { LogPosition, Lsn } from '../../wal/frame.js';
-import { EPOCH, LOG_FAILED, UNDER_WAY } from '../board/board.js';
+import { LOG_FAILED, UNDER_WAY } from '../board/board.js';
 import { forgetNews } from '../board/news.js';
 import { type Seats, SYNCING_LOG, WATCHING } from '../board/seats.js';
 import type { Site } from '../board/terms.js';
@@ -30,8 +30,9 @@ import type { TurnLock } from '../board/turn-lock.js';
 import type { KeptPages } from '../reading/kept-pages.js';
 import type { View } from '../reading/view.js';
 import { Checkpoints, type TurnHolder } from './checkpoints.js';
+import { OpenFiles } from './open-files.js';
 import { restart } from './restart.js';
-import { TurnFiles } from './turn-files.js';
+import type { TurnFiles } from './turn-files.js';
 
 const DONE = Promise.resolve();
 /** How soon, in milliseconds, a checkpoint's timer tries again when someone else had the turn. */
@@ -49,8 +50,7 @@ export interface TurnParts {
 export class Turns implements TurnHolder {
   readonly transaction: Transaction;
   readonly checkpoints: Checkpoints;
-  /** Since open. */
-  readonly totals = { logBytes: 0, syncs: 0, dataBytes: 0, doublewriteBytes: 0 };
+  readonly opened: OpenFiles;
   /** Called from the event loop when background work has moved on. */
   onProgress: () => void = () => {};
   /** Whether anyone was watching when the latest turn began. Then its commits have to post their changes. */
@@ -62,7 +62,6 @@ export class Turns implements TurnHolder {
   private readonly site: Site;
   private readonly view: View;
   private readonly lock: TurnLock;
-  private opened: TurnFiles | undefined = undefined;
   /** Where the log ended after this sharer's last turn. */
   private lastEnd: Lsn = 0;
   /** How many calls that need the turn are under way inside the one that took it. */
@@ -77,8 +76,9 @@ export class Turns implements TurnHolder {
     this.site = site;
     this.view = view;
     this.lock = lock;
+    this.opened = new OpenFiles(parts, () => this.checkpoints.waitForSync());
     lock.getReady = () => view.catchUp();
-    lock.mayBegin = () => this.mayBegin();
+    lock.mayBegin = () => this.opened.prepareTurn();
     this.bell = site.commons.openBell?.('bell');
     const log = {
       get end(): Lsn {
@@ -103,7 +103,8 @@ export class Turns implements TurnHolder {
   }
 
   get files(): TurnFiles {
-    if (this.view.hasTurn && this.opened !== undefined) return this.opened;
+    const { current } = this.opened;
+    if (this.view.hasTurn && current !== undefined) return current;
     throw new Error(`A write to ${this.site.folder} was made outside a turn. This is a bug in untorn.`);
   }
 
@@ -211,11 +212,11 @@ export class Turns implements TurnHolder {
     const { site, view, checkpoints } = this;
     const { cache } = view;
     return site.latch.guard(() => {
-      this.closeFiles();
+      this.opened.retire();
       const { end, stats, redid } = restart(site, cache.size, accept);
       // Readers may go on from here, while the board still says that the turn is under way.
       site.board.settle(end);
-      this.openFiles();
+      this.opened.open();
       this.catchUp();
       // Recovery changed the data file, so a copy from before it must count as older.
       if (redid) checkpoints.syncInTurn();
@@ -224,27 +225,12 @@ export class Turns implements TurnHolder {
     });
   }
 
-  /** Lets go of the files that turns write. The next turn opens them again. */
-  closeFiles(): void {
-    const { opened } = this;
-    if (opened === undefined) return;
-    if (this.site.latch.failure === undefined) this.site.latch.guard(() => this.checkpoints.waitForSync());
-    this.opened = undefined;
-    for (const [name, total] of Object.entries(opened.totals())) this.totals[name as 'syncs'] += total;
-    opened.close();
-  }
-
-  total(name: keyof Turns['totals']): number {
-    return this.totals[name] + (this.opened?.totals()[name] ?? 0);
-  }
-
   /** It writes nothing more. */
   close(): void {
     this.timer?.handle.cancel();
     this.bell?.close();
     this.checkpoints.close();
-    this.opened?.close();
-    this.opened = undefined;
+    this.opened.close();
     this.transaction.rest();
   }
 
@@ -262,7 +248,7 @@ export class Turns implements TurnHolder {
       }
     } finally {
       view.hasTurn = false;
-      this.opened?.rest();
+      this.opened.current?.rest();
       this.lock.release();
       // Even work that changed nothing, or threw, may have read what others are still syncing.
       if (site.latch.failure === undefined) this.syncAndPublish();
@@ -270,22 +256,6 @@ export class Turns implements TurnHolder {
     }
     site.latch.check();
     return result;
-  }
-
-  /** Returns false while another's sync has to end first (rule 16). */
-  private mayBegin(): boolean {
-    const { board } = this.site;
-    const { seats } = this.parts;
-    if (board.load(LOG_FAILED) !== 0) {
-      board.store(UNDER_WAY, 1);
-      board.store(LOG_FAILED, 0);
-    }
-    if (board.load(UNDER_WAY) !== 0 || this.openFiles()) return true;
-    seats.reap();
-    if (seats.least(SYNCING_LOG) === 1) return false;
-    // Its sync may have ended just now. If not, nobody is left to tell how it went.
-    if (!this.openFiles()) board.store(UNDER_WAY, 1);
-    return true;
   }
 
   private readonly begin = (): void => {
@@ -320,8 +290,8 @@ export class Turns implements TurnHolder {
     const { seats } = this.parts;
     const { version } = this.view.at;
     // A later version spares the sync, unless it comes from a recovery, which may have found these commits gone.
-    const isSynced = board.version >= version && this.opened?.epoch === board.load(EPOCH);
-    if (!isSynced) latch.guard(() => this.opened?.syncLog());
+    const isSynced = board.version >= version && !this.opened.areOutdated;
+    if (!isSynced) latch.guard(() => this.opened.current?.syncLog());
     board.publish(version);
     seats.store(seats.own, SYNCING_LOG, 0);
     this.acknowledge();
@@ -331,14 +301,6 @@ export class Turns implements TurnHolder {
   private acknowledge(): void {
     this.durable?.resolve();
     this.durable = undefined;
-  }
-
-  /** Tells whether their sync of the log would count. */
-  private openFiles(): boolean {
-    const { site, view, parts } = this;
-    if (this.opened?.epoch !== site.board.load(EPOCH)) this.closeFiles();
-    this.opened ??= new TurnFiles(site, view, parts.seats, parts.kept);
-    return this.opened.openSegment();
   }
 
   /** Refreshes all that this sharer remembers about the files, which are open. */

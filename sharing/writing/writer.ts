@@ -32,11 +32,11 @@ class TurnLog implements CommitLog {
   }
 
   get bytes(): number {
-    return this.turns.total('logBytes');
+    return this.turns.opened.total('logBytes');
   }
 
   get syncs(): number {
-    return this.turns.total('syncs');
+    return this.turns.opened.total('syncs');
   }
 
   syncTo(): void {
@@ -121,8 +121,8 @@ export class SharedWriter implements Writer {
     return {
       checkpoints: turns.checkpoints.rounds,
       logSize: this.site.board.get(LOG_SIZE),
-      dataBytes: turns.total('dataBytes'),
-      doublewriteBytes: turns.total('doublewriteBytes'),
+      dataBytes: turns.opened.total('dataBytes'),
+      doublewriteBytes: turns.opened.total('doublewriteBytes'),
     };
   }
 

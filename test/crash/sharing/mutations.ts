@@ -19,7 +19,7 @@ export const SHARING_MUTATIONS: Mutation[] = [
     'A turn ends from the event loop',
     [
       TURNS,
-      'this.opened?.rest();\n      this.lock.release();',
+      'this.opened.current?.rest();\n      this.lock.release();',
       'site.volume.clock.setTimer(0, true, () => this.lock.release());',
     ],
     "need no turn of another's event loop",
@@ -125,7 +125,7 @@ export const SHARING_MUTATIONS: Mutation[] = [
     [
       TURNS,
       'board.load(UNDER_WAY) !== 0) this.recover();',
-      'board.load(UNDER_WAY) !== 0) (this.openFiles(), this.catchUp());',
+      'board.load(UNDER_WAY) !== 0) (this.opened.open(), this.catchUp());',
     ],
     'recover from a sharer that died in its turn',
   ),
@@ -230,10 +230,5 @@ export const SHARING_MUTATIONS: Mutation[] = [
     [TURNS, 'this.files.resume();', 'view.catchUpInTurn();\nthis.dataSize();\nthis.files.resume();'],
     'could not read its first page',
   ),
-  breaking(
-    16,
-    'A recovery stands in for a sync',
-    [TURNS, '&& this.opened?.epoch === board.load(EPOCH)', ''],
-    'found the commit gone',
-  ),
+  breaking(16, 'A recovery stands in for a sync', [TURNS, '&& !this.opened.areOutdated', ''], 'found the commit gone'),
 ];

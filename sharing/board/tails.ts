@@ -1,0 +1,37 @@
+/**
+ * The records since the data file was last settled. Settlements use the two halves by turns, so the tail before stays
+ * intact too, and a sharer can follow it to its end instead of dropping the pages that were written.
+ */
+import { copyBytes, type Scratch } from '../../base/bytes.js';
+import type { Lsn } from '../../wal/frame.js';
+import { type Board, type Publication, RING_REACH, settlementOf, TAIL_AT, TAIL_SIZE } from './board.js';
+
+/** The rest is for the records of the turn that settles. */
+const MOST_POSTED = 0.75 * TAIL_SIZE;
+
+function startOf({ settlement }: Publication): number {
+  return TAIL_AT + (settlement % 2) * TAIL_SIZE;
+}
+
+/** Whether the turn that began at `newest` can post its commits up to `end`. */
+export function hasRoomToPost(newest: Publication, end: Lsn): boolean {
+  return end - newest.base <= MOST_POSTED && settlementOf(newest.version + 1) === newest.settlement;
+}
+
+/** Whether the tail of `earlier` has all that changed in the data file up to the settlement of `later`. */
+export function leadsUpTo(earlier: Publication, later: Publication): boolean {
+  const isWhole = later.base - earlier.base <= TAIL_SIZE && (later.ring - earlier.ring) >>> 0 <= RING_REACH;
+  return isWhole && later.settlement === earlier.settlement + 1;
+}
+
+/** Puts the records that start at that LSN on the tail, if they fit. Nobody reads them yet. */
+export function writeTail(board: Board, newest: Publication, lsn: Lsn, { view, length }: Scratch): void {
+  const at = lsn - newest.base;
+  if (at + length <= TAIL_SIZE) copyBytes(view, 0, board.memory.view, startOf(newest) + at, length);
+}
+
+/** Copies on from where `records` end, up to that length of the tail. It does not yet count them in. */
+export function readTail(board: Board, of: Publication, length: number, records: Scratch): void {
+  records.reserve(length);
+  copyBytes(board.memory.view, startOf(of) + records.length, records.view, records.length, length - records.length);
+}
