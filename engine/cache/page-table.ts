@@ -3,13 +3,14 @@ import type { PageNumber } from '../page/page.js';
 import type { CacheFrame } from './frame.js';
 
 /** The header and about 75 slots. */
-const USUAL_SLOTS_END = 640;
+const LONGEST_PREFETCH = 640;
+const PLACE_WORDS = 3;
 
 /** Finds a page's cache frame. Page numbers are dense, so their low bits spread them evenly over the buckets. */
 export class PageTable {
   private readonly mask: number;
   private readonly buckets: (CacheFrame | undefined)[];
-  /** For each bucket, the slab and the base of its newest frame: a way to its bytes that skips the frame. */
+  /** For each bucket, its newest frame's slab and base, and where its slots ended: a way to them that skips the frame. */
   private readonly places: Int32Array;
   private readonly slabs: DataView[] = [];
 
@@ -17,7 +18,7 @@ export class PageTable {
   constructor(frames: number) {
     this.mask = 2 ** Math.ceil(Math.log2(frames)) - 1;
     this.buckets = new Array(this.mask + 1).fill(undefined);
-    this.places = new Int32Array(2 * (this.mask + 1));
+    this.places = new Int32Array(PLACE_WORDS * (this.mask + 1));
   }
 
   get size(): number {
@@ -32,9 +33,9 @@ export class PageTable {
 
   /** A leaf and its frame are each a miss in the processor's cache. This lets the two overlap. */
   prefetchSlots(number: PageNumber): void {
-    const at = 2 * (number & this.mask);
+    const at = PLACE_WORDS * (number & this.mask);
     const slab = this.slabs[this.places[at]];
-    if (slab !== undefined) prefetch(slab, this.places[at + 1], USUAL_SLOTS_END);
+    if (slab !== undefined) prefetch(slab, this.places[at + 1], this.places[at + 2]);
   }
 
   add(frame: CacheFrame): void {
@@ -42,8 +43,11 @@ export class PageTable {
     frame.chain = this.buckets[bucket];
     this.buckets[bucket] = frame;
     this.slabs[frame.slabNumber] = frame.slabView;
-    this.places[2 * bucket] = frame.slabNumber;
-    this.places[2 * bucket + 1] = frame.base;
+    const at = PLACE_WORDS * bucket;
+    this.places[at] = frame.slabNumber;
+    this.places[at + 1] = frame.base;
+    // A page that is yet to be built has the slots of the one before it, or none. That will do for a hint.
+    this.places[at + 2] = Math.min(LONGEST_PREFETCH, frame.gapStart || LONGEST_PREFETCH);
   }
 
   remove(frame: CacheFrame): void {

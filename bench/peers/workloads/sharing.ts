@@ -1,6 +1,7 @@
 // Several processes on one store. Each opens it, says that it is ready, and works when all are.
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { scramble } from '../datasets/chance.js';
 import type { Dataset } from '../datasets/dataset.js';
 import type { Completion, Driver } from '../drivers/driver.js';
@@ -29,14 +30,19 @@ function balanceOf(driver: Driver, account: string): number {
   return (driver.get(account) as { balance: number }).balance;
 }
 
+/** For how many seconds the sharers warm up, and then are timed. Each gets only its share of the turns to warm up in. */
+function timesOf({ settings }: Job): { warmUp: number; span: number } {
+  const span = SUSTAINED.objects * settings.seconds;
+  return { warmUp: SHARERS * WARM_UP * span, span };
+}
+
 /**
  * Commits a second that end within one span of the wall clock, the same for all processes. By a clock of its own, one
  * that was starved would go on alone after the others had ended, and the rates would add up to too much.
  */
 async function rateTogether(job: Job, { start }: Part, writers: number, commit: () => Completion): Promise<number> {
-  const span = 1000 * SUSTAINED.objects * job.settings.seconds;
-  // Each process gets only its share of the turns to warm up in.
-  const from = start + SHARERS * WARM_UP * span;
+  const span = 1000 * timesOf(job).span;
+  const from = start + 1000 * timesOf(job).warmUp;
   let commits = 0;
   const write = async (): Promise<void> => {
     for (let now = 0; now < from + span; ) {
@@ -74,10 +80,16 @@ async function putMany(job: Job, dataset: Dataset, driver: Driver, part: Part): 
 
 /** The second sharer commits rows that lie between those which the first reads, for longer than that takes. */
 async function getBesideWriter(job: Job, dataset: Dataset, driver: Driver, { sharer }: Part): Promise<number> {
-  if (sharer === 0) return (await measureReads({ ...job, workloads: ['get'] }, dataset, driver))[0].value;
+  const { warmUp, span } = timesOf(job);
+  if (sharer === 0) {
+    // Until the writer has warmed up too, its compiler takes processor time from the reader.
+    await setTimeout(1000 * (warmUp - WARM_UP * span));
+    const reading: Job = { ...job, workloads: ['get'], settings: { ...job.settings, seconds: span } };
+    return (await measureReads(reading, dataset, driver))[0].value;
+  }
   const ranks = dataset.shuffledRanks(8);
   let commits = 0;
-  return repeatFor(1 + 2 * job.settings.seconds, async () => {
+  return repeatFor(warmUp + span + 1, async () => {
     driver.commitAlone(dataset.key(ranks[commits % ranks.length], 1), dataset.value(commits++));
     return 1;
   });
