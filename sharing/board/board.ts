@@ -6,8 +6,8 @@
  *      1024  seats    40 bytes for each sharer; see seats.ts
  *     16384  ring     the numbers of the pages that turns have written, evictions included
  *    147456  news     what watchers are told; see news.ts
- *    409600  posts    for each turn that has added to the tail: the tail's length and the head of the news, i32 each
- *    442368  tails    the records that the data file lacks; see tails.ts
+ *    409600  posts    for each turn that has added to the tail: its length, its page changes and the news' head, i32 each
+ *    458752  tails    the records that the data file lacks; see tails.ts
  */
 import { KIB, MIB } from '../../base/bytes.js';
 import type { Mapping } from '../../device/commons.js';
@@ -83,12 +83,12 @@ export const RING_REACH = RING_SIZE - KIB;
 export const NEWS_AT = 4 * (RING_AT + RING_SIZE);
 export const NEWS_SIZE = 256 * KIB;
 const POSTS_AT = (NEWS_AT + NEWS_SIZE) / 4;
-const POST_WORDS = 2;
+const POST_WORDS = 3;
 /** A version is the count of settlements times this, plus the posts since the last. */
-const VERSIONS_PER_SETTLEMENT = 4096;
+export const VERSIONS_PER_SETTLEMENT = 4096;
 export const TAIL_AT = 4 * (POSTS_AT + POST_WORDS * VERSIONS_PER_SETTLEMENT);
 /** A longer tail would spare page writes, but each sharer has to copy and read all of it. */
-export const TAIL_SIZE = MIB;
+export const TAIL_SIZE = 2 * MIB;
 export const BOARD_SIZE = TAIL_AT + 2 * TAIL_SIZE;
 
 /** A committed state: the data file as it was settled at `base`, and the tail up to `end`. */
@@ -97,11 +97,13 @@ export interface Publication {
   settlement: number;
   base: Lsn;
   end: Lsn;
+  /** The pages that the tail changes, counted once for each turn. */
+  changes: number;
   ring: number;
   news: number;
 }
 
-export function settlementOf(version: number): number {
+function settlementOf(version: number): number {
   return Math.floor(version / VERSIONS_PER_SETTLEMENT);
 }
 
@@ -176,11 +178,12 @@ export class Board {
   }
 
   /** Shows the tail, up to that length, to later turns. Readers do not see it until it is published. */
-  post(length: number): void {
+  post(length: number, changes: number): void {
     const version = this.get(NEWEST) + 1;
     const at = POSTS_AT + (version % VERSIONS_PER_SETTLEMENT) * POST_WORDS;
     this.store(at, length);
-    this.store(at + 1, this.load(NEWS_HEAD));
+    this.store(at + 1, changes);
+    this.store(at + 2, this.load(NEWS_HEAD));
     this.set(NEWEST, version);
   }
 
@@ -219,7 +222,8 @@ export class Board {
     const post = POSTS_AT + posts * POST_WORDS;
     const base = (this.load(copy) >>> 0) + this.load(copy + 1) * 2 ** 32;
     const end = posts === 0 ? base : base + this.load(post);
-    const news = this.load(posts === 0 ? copy + 3 : post + 1);
-    return { version, settlement, base, end, ring: this.load(copy + 2), news };
+    const changes = posts === 0 ? 0 : this.load(post + 1);
+    const news = this.load(posts === 0 ? copy + 3 : post + 2);
+    return { version, settlement, base, end, changes, ring: this.load(copy + 2), news };
   }
 }

@@ -4,18 +4,20 @@
  */
 import { copyBytes, type Scratch } from '../../base/bytes.js';
 import type { Lsn } from '../../wal/frame.js';
-import { type Board, type Publication, RING_REACH, settlementOf, TAIL_AT, TAIL_SIZE } from './board.js';
+import { type Board, type Publication, RING_REACH, TAIL_AT, TAIL_SIZE, VERSIONS_PER_SETTLEMENT } from './board.js';
 
 /** The rest is for the records of the turn that settles. */
 const MOST_POSTED = 0.75 * TAIL_SIZE;
+/** Bounds how long settling holds its thread. Each post changes a page, so it also keeps the versions from running out. */
+const MOST_CHANGES = VERSIONS_PER_SETTLEMENT - 1;
 
 function startOf({ settlement }: Publication): number {
   return TAIL_AT + (settlement % 2) * TAIL_SIZE;
 }
 
-/** Whether the turn that began at `newest` can post its commits up to `end`. */
-export function hasRoomToPost(newest: Publication, end: Lsn): boolean {
-  return end - newest.base <= MOST_POSTED && settlementOf(newest.version + 1) === newest.settlement;
+/** Whether the turn that began at `newest` can post its commits, which reach to `end` and change so many pages. */
+export function hasRoomToPost(newest: Publication, end: Lsn, pages: number): boolean {
+  return end - newest.base <= MOST_POSTED && newest.changes + pages <= MOST_CHANGES;
 }
 
 /** Whether the tail of `earlier` has all that changed in the data file up to the settlement of `later`. */

@@ -63,6 +63,7 @@ export class TurnLock {
         // No timer is shorter than a millisecond, which is longer than most turns.
         const isNext = this.isFirst && pause < SHORTEST_TIMER;
         if (isNext) this.seats.awaitCall(this.calls, pause);
+        if (isNext && this.attempt()) break;
         await task.pause(isNext ? 0 : SHORTEST_TIMER);
       }
     } finally {

@@ -26,7 +26,7 @@ const LONGEST_ABSENCE = 2 ** 32;
 /** Applying more bytes of records than this to cached pages would hold a call up, and cost more than the misses. */
 const LONGEST_REPLAY = 256 * KIB;
 
-const NOWHERE: Publication = { version: -1, settlement: -1, base: 0, end: 0, ring: 0, news: 0 };
+const NOWHERE: Publication = { version: -1, settlement: -1, base: 0, end: 0, changes: 0, ring: 0, news: 0 };
 
 export class View {
   readonly cache: Cache;

@@ -93,8 +93,9 @@ export class TurnFiles implements Protection {
   /** Whether the commits of this turn can go on the tail, and leave the data file as it is. */
   get canPost(): boolean {
     const { board, commons } = this.site;
-    const { at } = this.view;
-    return commons.replacesOpenFiles && board.load(RING_HEAD) === at.ring && hasRoomToPost(at, this.log.end);
+    const { at, changed } = this.view;
+    const hasWrittenPages = board.load(RING_HEAD) !== at.ring;
+    return commons.replacesOpenFiles && !hasWrittenPages && hasRoomToPost(at, this.log.end, changed.size);
   }
 
   get newestSnapshot(): Lsn {
@@ -134,9 +135,9 @@ export class TurnFiles implements Protection {
     const { at, cache, changed } = this.view;
     this.log.writeNow();
     for (const page of changed) (cache.peek(page) as CacheFrame).dirty = false;
-    changed.clear();
     this.notePosition();
-    this.site.board.post(this.log.end - at.base);
+    this.site.board.post(this.log.end - at.base, at.changes + changed.size);
+    changed.clear();
   }
 
   syncLog(): void {

@@ -81,7 +81,7 @@ describe('among sharers', () => {
         join();
         device.onOperation = ({ kind, path }) => void (kind === 'write' && path === '/db/data' && processes[0].kill());
         // Too large for the tail, so its pages are written in its turn.
-        const large = 'v'.repeat(2 ** 20);
+        const large = 'v'.repeat(2 ** 21);
         expect(() => stores[0].putSync('a', large)).toThrow();
         device.onOperation = undefined;
         expect(stores[1].transactionSync(() => stores[1].get('a') === large)).toBe(true);

@@ -285,7 +285,7 @@ describe('the tail', () => {
     const [writer, reader] = [sharer(), sharer()];
     const written = (): number => device.counters(DATA).bytesWritten;
     for (const [commits, size] of [
-      [40, 30_000],
+      [60, 30_000],
       [4200, 1],
     ]) {
       const before = written();
