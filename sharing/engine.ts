@@ -6,7 +6,7 @@ import { type Board, EPOCH } from './board/board.js';
 import { LOG_HOLD, type Seats } from './board/seats.js';
 import { SharedSnapshots } from './reading/snapshots.js';
 import { OVERTAKEN, type View } from './reading/view.js';
-import { Backlog } from './writing/backlog.js';
+import { Backlog, type PutOff } from './writing/backlog.js';
 import type { TurnParts, Turns } from './writing/turns.js';
 
 /** A read that has been overtaken this often takes a turn (rule 8). */
@@ -87,10 +87,10 @@ export class SharedEngine extends Engine {
     return super.runTask(control, work);
   }
 
-  /** Runs `write` in this sharer's next turn, which keeps the order of its writes and comes before it reads those keys. */
-  writeSoon<T>(keys: readonly string[], bytes: number, write: () => Promise<T>): Promise<T> {
+  /** Makes the change in this sharer's next turn, which keeps the order of its writes and comes before it reads those keys. */
+  writeSoon<T>(change: PutOff<T>): Promise<T> {
     if (this.backlog.isFull) this.writeBacklog();
-    const promise = this.backlog.add(keys, bytes, this.volume.clock.now(), write);
+    const promise = this.backlog.add(change, this.volume.clock.now());
     if (!this.isAwaitingTurn) void this.awaitTurn();
     return promise;
   }
@@ -141,6 +141,7 @@ export class SharedEngine extends Engine {
           // The writers that the last turn has answered get to join this one.
           await task.pause();
           if (backlog.isEmpty) return;
+          this.readAhead();
           asked ??= clock.now();
           since = Math.max(asked, backlog.since);
           await this.turns.takeLater(task, () => backlog.write(), since);
@@ -155,6 +156,18 @@ export class SharedEngine extends Engine {
       }
     }
     this.isAwaitingTurn = false;
+  }
+
+  /** So that the turn, which keeps all other writers waiting, finds its pages at hand. */
+  private readAhead(): void {
+    for (const change of this.backlog.changes) {
+      try {
+        this.view.catchUp();
+        change.readAhead?.();
+      } catch {
+        // The turn reads that page again, and hears what is wrong with it.
+      }
+    }
   }
 
   private postHolds(): void {

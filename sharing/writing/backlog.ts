@@ -4,12 +4,19 @@ import { MIB } from '../../base/bytes.js';
 const MOST_WRITES = 4096;
 const MOST_BYTES = 4 * MIB;
 
-interface Waiting<T> {
+export interface PutOff<T> {
+  /** They name what it changes. */
   keys: readonly string[];
   bytes: number;
-  since: number;
-  /** Makes the change, in a turn. The promise settles when that has ended. */
+  /** Reads the pages that it will change, outside a turn. */
+  readAhead?(): void;
+  /** Makes the change, in a turn. The promise settles when that is durable. */
   write(): Promise<T>;
+}
+
+interface Waiting<T> {
+  change: PutOff<T>;
+  since: number;
   resolve(outcome: Promise<T>): void;
   reject(error: unknown): void;
 }
@@ -32,22 +39,25 @@ export class Backlog {
     return this.keys.has(key);
   }
 
+  get changes(): PutOff<unknown>[] {
+    return this.waiting.map(({ change }) => change);
+  }
+
   /** When the first was added. There must be one. */
   get since(): number {
     return this.waiting[0].since;
   }
 
-  /** `keys` name what the write changes. */
-  add<T>(keys: readonly string[], bytes: number, since: number, write: () => Promise<T>): Promise<T> {
+  add<T>(change: PutOff<T>, since: number): Promise<T> {
     return new Promise((resolve, reject) => {
-      const waiting: Waiting<T> = { keys, bytes, since, write, resolve, reject };
+      const waiting: Waiting<T> = { change, since, resolve, reject };
       this.push(waiting);
     });
   }
 
   /** Needs the turn. */
   write(): void {
-    if (!this.isEmpty) for (const { write, resolve } of this.takeAll()) resolve(write());
+    if (!this.isEmpty) for (const { change, resolve } of this.takeAll()) resolve(change.write());
   }
 
   /** Fails those that were added up to that time. */
@@ -59,8 +69,8 @@ export class Backlog {
   }
 
   private push(waiting: Waiting<unknown>): void {
-    for (const key of waiting.keys) this.keys.add(key);
-    this.bytes += waiting.bytes;
+    for (const key of waiting.change.keys) this.keys.add(key);
+    this.bytes += waiting.change.bytes;
     this.waiting.push(waiting);
   }
 

@@ -44,7 +44,7 @@ export class SharedCommits extends Commits {
   }
 
   override eventually<T>(bytes: number, change: () => T): Promise<Awaited<T>> {
-    return this.engine.writeSoon([], bytes, () => this.later(change));
+    return this.engine.writeSoon({ keys: [], bytes, write: () => this.later(change) });
   }
 
   override close(): void {

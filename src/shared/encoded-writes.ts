@@ -8,6 +8,9 @@ import { keyScratch, valueScratch } from '../trees/tree-reader.js';
 import type { BatchOperation } from '../types.js';
 import type { SharedCommits } from './commits.js';
 
+/** A larger batch would push its first pages out of the cache again. */
+const MOST_READ_AHEAD = 256;
+
 function copyOf(scratch: Scratch): Buffer {
   const copy = Buffer.allocUnsafe(scratch.length);
   scratch.bytes.copy(copy, 0, 0, scratch.length);
@@ -32,16 +35,14 @@ export class EncodedWrites {
         options === undefined ? undefined : { expiresAt: parsePutOptions(options, this.commits.systemDate) };
       const keyBytes = this.encodeKey(key);
       const valueBytes = this.encodeValue(value);
-      return this.enqueue([this.nameOf(keyBytes)], valueBytes.length, () =>
-        this.bytes.put(keyBytes, valueBytes, expiry),
-      );
+      return this.enqueue([keyBytes], valueBytes.length, () => this.bytes.put(keyBytes, valueBytes, expiry));
     });
   }
 
   delete(key: unknown): Promise<boolean> {
     return this.unlessRefused(() => {
       const keyBytes = this.encodeKey(key);
-      return this.enqueue([this.nameOf(keyBytes)], 0, () => this.bytes.delete(keyBytes));
+      return this.enqueue([keyBytes], 0, () => this.bytes.delete(keyBytes));
     });
   }
 
@@ -57,7 +58,7 @@ export class EncodedWrites {
         return { type, key: keyBytes, value: valueBytes, expiresAt: deadline };
       });
       return this.enqueue(
-        encoded.map(({ key }) => this.nameOf(key)),
+        encoded.map(({ key }) => key),
         size,
         () => this.bytes.batch(encoded),
       );
@@ -83,10 +84,13 @@ export class EncodedWrites {
     }
   }
 
-  private enqueue<T>(keys: string[], size: number, write: () => Promise<T>): Promise<T> {
+  private enqueue<T>(keys: Buffer[], bytes: number, write: () => Promise<T>): Promise<T> {
     // Encoding may have run the caller's code, and that may have closed the store.
     this.commits.check();
-    return this.commits.engine.writeSoon(keys, size, write);
+    const readAhead = (): void => {
+      if (keys.length <= MOST_READ_AHEAD) for (const key of keys) this.bytes.has(key);
+    };
+    return this.commits.engine.writeSoon({ keys: keys.map((key) => this.nameOf(key)), bytes, readAhead, write });
   }
 
   private encodeKey(key: unknown): Buffer {

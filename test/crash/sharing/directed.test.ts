@@ -121,6 +121,19 @@ describe('writers', () => {
     expect(sharers[0].get('x')).toBe('++++');
   });
 
+  it('read the pages of an awaited put before they take the turn, and again in it if that fails', async () => {
+    const [other, { db, process }] = [settler(), sharer()];
+    fill(other.db, 'a');
+    db.putSync('k100', 'b');
+    const steps: string[] = [];
+    process.onStep = (what, path) => void ((what === 'read' || path === 'turn') && steps.push(what));
+    await db.put('k139', 'b');
+    expect(steps).toEqual(['read', 'tryLock', 'after tryLock']);
+    stopAt(process, 'read', DATA, () => device.failAfter(0, 'EIO'));
+    await db.put('k120', 'c');
+    expect(other.db.get('k120')).toBe('c');
+  });
+
   it('go on in the segment that another has reached', () => {
     const [a, b] = [sharer(), sharer()];
     fill(a.db, 'a');
