@@ -274,7 +274,8 @@ export class Turns implements TurnHolder {
     const { board, latch } = this.site;
     const { seats } = this.parts;
     this.transaction.checkWhole();
-    if (view.end > view.at.end && !files.canPost) this.settle();
+    const isDone = view.end === view.at.end && view.end === this.synced;
+    if (!isDone && !files.canPost) this.settle();
     if (view.end > view.at.end) {
       latch.guard(() => files.post());
       view.adopt(board.newest());

@@ -635,6 +635,15 @@ describe('a program that does not share', () => {
   });
 });
 
+it('where open files cannot be replaced, a turn that commits nothing syncs before it closes the segment', () => {
+  const [slow, dying, closing] = [sharer(), sharer(), settler()];
+  stopAt(slow.process, 'sync', '.wal', () => expect(() => closing.db.verify()).toThrow(failure('BUSY')));
+  slow.db.putSync('x', '1');
+  stopAt(dying.process, 'sync', '.wal', () => dying.process.kill());
+  expect(() => dying.db.putSync('x', '2')).toThrow();
+  expect(closing.db.transactionSync(() => closing.db.get('x'))).toBe('2');
+});
+
 it('where open files cannot be replaced, no segment stays open between turns', () => {
   const { process, open } = spawn();
   process.replacesOpenFiles = false;

@@ -83,7 +83,9 @@ export class Process implements Device {
     } finally {
       this.isStopped = false;
     }
-    if (this.isDead) throw new UntornError('UNTORN_IO', 'The process was killed while it was stopped.');
+    // The board of a dead process is memory that nobody sees, and no look at it can throw, not even for a stopping store.
+    if (this.isDead && what !== 'board')
+      throw new UntornError('UNTORN_IO', 'The process was killed while it was stopped.');
   }
 
   private surround<T extends object>(target: T, call: keyof T & string, path?: string): void {
