@@ -169,6 +169,8 @@ export class Turns implements TurnHolder {
 
   whenDurable(): Promise<void> {
     if (this.view.end === this.synced) return DONE;
+    const { failure } = this.site.latch;
+    if (failure !== undefined) return Promise.reject(failure);
     if (this.durable === undefined) {
       this.durable = new Deferred();
       // If the turn fails, its taker hears of that.
