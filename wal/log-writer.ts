@@ -1,5 +1,5 @@
 import { copyBytes, copyToShared, KIB, MIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
-import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
+import type { Operation, Queue, Ticket } from '../device/device.js';
 import {
   COMMIT_FRAME,
   FRAME_HEADER_SIZE,
@@ -27,14 +27,8 @@ const SMALL_BLOCKING_SYNC = 256 * KIB;
 const BULK_SYNC = 512 * KIB;
 
 interface FinishedSegment {
-  file: DeviceFile;
+  segment: OpenSegment;
   isBulk: boolean;
-}
-
-/** A load's log would fill the system's cache with bytes that only a recovery reads, and fresh memory is slow. */
-function letGo({ file, isBulk }: FinishedSegment): void {
-  if (isBulk) file.uncache?.();
-  file.close();
 }
 
 interface WriteBuffer {
@@ -140,13 +134,13 @@ export class LogWriter {
     while (this.runningSyncs.length > 0 && this.runningSyncs[0].ticket <= completed) {
       const [sync] = this.runningSyncs.splice(0, 1);
       this.synced = sync.end;
-      if (sync.finished !== undefined) letGo(sync.finished);
+      if (sync.finished !== undefined) this.letGo(sync.finished);
     }
   }
 
   close(): void {
     this.queue.close();
-    for (const sync of this.runningSyncs.splice(0)) sync.finished?.file.close();
+    for (const sync of this.runningSyncs.splice(0)) sync.finished?.segment.file.close();
     this.segment.file.close();
     for (const { bytes } of this.buffers.splice(0)) this.folder.volume.free(bytes);
   }
@@ -169,8 +163,8 @@ export class LogWriter {
   /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
   private switchSegment(lsn: Lsn, block: boolean): void {
     const next = this.supply.take();
-    const { file, size } = this.segment;
-    const finished = { file, isBulk: size >= MIB && !this.hasSyncsUnder(BULK_SYNC) };
+    const { segment } = this;
+    const finished = { segment, isBulk: segment.size >= MIB && !this.hasSyncsUnder(BULK_SYNC) };
     try {
       this.openFrame(lsn);
       this.closeFrame(LINK_FRAME);
@@ -189,7 +183,12 @@ export class LogWriter {
     this.queue.run(this.takeJob(true));
     this.poll();
     this.synced = this.end;
-    letGo(finished);
+    this.letGo(finished);
+  }
+
+  private letGo({ segment, isBulk }: FinishedSegment): void {
+    if (isBulk) this.supply.uncache(segment);
+    segment.file.close();
   }
 
   private prepareIfHalfFull(smallSync: number): void {

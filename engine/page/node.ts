@@ -257,13 +257,11 @@ function closeHole(page: Page, hole: number, size: number): void {
 
 /** Removes the slots from `from` up to `to`. Their cells stay behind as garbage, unless the hole is closed. */
 export function removeEntries(page: Page, from: number, to: number): void {
-  const prefix = prefixLength(page);
   const hole = closesHole(page, from, to) ? cellAt(page, from) : 0;
   const { garbage } = page;
   for (let slot = from; slot < to; slot++) {
-    const field = valueField(page, slot);
-    page.garbage += entrySize(keyLength(page, slot), field, prefix) - SLOT_SIZE;
-    if (field >= OVERFLOW_BIT && page.kind === LEAF_PAGE) page.link--;
+    page.garbage += cellSize(page, slot);
+    if (valueField(page, slot) >= OVERFLOW_BIT && page.kind === LEAF_PAGE) page.link--;
   }
   page.bytes.copyWithin(slotAt(page, from), slotAt(page, to), page.gapStart);
   page.gapStart -= (to - from) * SLOT_SIZE;

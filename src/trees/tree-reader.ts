@@ -180,6 +180,7 @@ export class TreeReader<K, V> implements Reader<K, V> {
   private lookUp(key: Scratch, clock: WallClock): V | undefined {
     const tree = this.stored.rootFor(key, clock);
     if (tree === undefined) return undefined;
+    // `descend` is spelled out, since one more call keeps V8 from inlining the search.
     const leaf = descendFrom(this.source, rootOf(this.source, tree), key, 0, undefined);
     const slot = search(leaf, key);
     return slot < 0 ? undefined : this.coding.readValue(leaf, slot);

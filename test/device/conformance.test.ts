@@ -5,6 +5,7 @@ import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import type { Device, Volume } from '../../device/device.js';
 import { fileSystem } from '../../device/real/file-system.js';
 import { SimulatedDevice } from '../../src/simulator.js';
+import { threadReady } from '../support/real-device.js';
 
 function real() {
   const root = mkdtempSync(join(tmpdir(), 'untorn-conformance-'));
@@ -21,6 +22,7 @@ const code = (name) => expect.objectContaining({ code: name });
 
 describe.each([
   ['the file system', real],
+  ['the file system with its I/O threads', () => Promise.all([threadReady('log'), threadReady('data')]).then(real)],
   ['the simulator', simulated({ seed: 1 })],
   [
     'a slow simulator with short transfers',
@@ -68,8 +70,8 @@ describe.each([
     return { kind: 'write', file, source, start: 2, length: text.length, position };
   }
 
-  beforeEach(() => {
-    rig = setUp();
+  beforeEach(async () => {
+    rig = await setUp();
     volume = rig.device.connect();
     closers = [];
   });

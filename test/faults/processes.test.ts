@@ -125,7 +125,8 @@ it('thousands of opens and closes leave no descriptors, timers or memory behind'
       for (let i = 0; i < count; i++) {
         const readOnly = i % 20 > 0;
         const db = open(folder, { readOnly, protection: i % 200 ? 'auto' : 'doublewrite' });
-        if (!readOnly) await db.put('a', i);
+        // The large ones need the I/O threads.
+        if (!readOnly) await db.put('a', i % 400 ? i : new Uint8Array(2 << 20));
         db.get('a');
         if (i % 30 === 0) codeOf(() => open(folder));
         await db.close();

@@ -69,7 +69,7 @@ describe('stats say which lock and which I/O are in force, and why', () => {
   const REPORT = `
     const db = open(folder);
     const before = db.stats().ioReason;
-    for (let i = 0; i < 500 && (i === 0 || /starting/.test(db.stats().ioReason)); i++) {
+    for (let i = 0; i < 500 && (/needed|starting/.test(db.stats().ioReason)); i++) {
       await db.put('a', i);
       await new Promise((go) => setTimeout(go, 10));
     }

@@ -17,6 +17,10 @@ export function ioThread(lane: Lane): IoThread {
   return thread;
 }
 
+export function hasThread(lane: Lane): boolean {
+  return threads.has(lane);
+}
+
 /** The thread lasts at least until `releaseThread`. */
 export function claimThread(lane: Lane): IoThread {
   users++;

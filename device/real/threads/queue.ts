@@ -1,19 +1,29 @@
+import { MIB } from '../../../base/bytes.js';
 import { UntornError } from '../../../base/error.js';
 import type { Lane, Operation, Queue, Ticket } from '../../device.js';
 import { operationError, performHere } from '../files/operation-error.js';
 import { immediates } from '../system/timers.js';
 import type { Client, IoThread } from './io-thread.js';
-import { claimThread, releaseThread } from './lanes.js';
+import { claimThread, hasThread, releaseThread } from './lanes.js';
 import { createState, FAILED, type Failure, OUTSTANDING } from './protocol.js';
 
 /** How often a blocked caller checks that the I/O thread still lives, in milliseconds. */
 const LIVENESS_INTERVAL = 100;
 
+/** A thread takes longer to start than a short program to end. So many light jobs, a close's among them, start none. */
+const JOBS_WITHOUT_THREAD = 8;
+/** A queue's jobs are light until they have written this much in all, which bounds what any sync of theirs waits for. */
+const LIGHT_BYTES = MIB;
+
 let queuesCreated = 0;
 
+function bytesOf(job: readonly Operation[]): number {
+  return job.reduce((sum, operation) => sum + (operation.kind === 'write' ? operation.length : 0), 0);
+}
+
 /**
- * Sends jobs to its lane's I/O thread, and holds them while that is starting. It runs them itself only if there can
- * be no thread, or for a caller that would block anyway.
+ * Sends jobs to its lane's I/O thread. Until that has started, it runs light jobs itself and holds the others. It also
+ * runs them itself if there can be no thread, or for a caller that would block anyway.
  */
 export class RealQueue implements Queue, Client {
   readonly #id = ++queuesCreated;
@@ -25,6 +35,7 @@ export class RealQueue implements Queue, Client {
   #thread: IoThread | undefined;
   #submitted: Ticket = 0;
   #announced: Ticket = 0;
+  #lightBytesLeft = LIGHT_BYTES;
   #noticeScheduled = false;
   #failure: unknown;
   #closed = false;
@@ -36,14 +47,21 @@ export class RealQueue implements Queue, Client {
 
   submit(job: readonly Operation[], urgent = false): Ticket {
     this.completed();
-    this.#thread ??= claimThread(this.#lane);
-    if (this.#held.length === 0 && this.#thread.readinessFor(job) === 'now') {
-      this.#send(this.#thread, job, urgent);
+    if (this.#lightBytesLeft >= 0) this.#lightBytesLeft -= bytesOf(job);
+    const isLight = this.#lightBytesLeft >= 0;
+    if (!isLight || this.#submitted >= JOBS_WITHOUT_THREAD || hasThread(this.#lane)) {
+      this.#thread ??= claimThread(this.#lane);
+    }
+    const thread = this.#thread;
+    if (thread !== undefined && this.#held.length === 0 && thread.readinessFor(job) === 'now') {
+      this.#send(thread, job, urgent);
       if (this.#failure !== undefined) throw this.#failure;
+    } else if (thread === undefined || (isLight && !thread.ready && this.#poll() === 0)) {
+      this.#runAsSubmitted(job);
     } else {
       this.#held.push(job);
-      this.#thread.enlist(this.#id, this);
-      this.#passOn(this.#thread);
+      thread.enlist(this.#id, this);
+      this.#passOn(thread);
     }
     return ++this.#submitted;
   }
@@ -129,7 +147,10 @@ export class RealQueue implements Queue, Client {
 
   #runOldestHeld(thread: IoThread): void {
     this.#blockUntilSentAre(thread, 0);
-    const [job] = this.#held.splice(0, 1);
+    this.#runAsSubmitted(this.#held.splice(0, 1)[0]);
+  }
+
+  #runAsSubmitted(job: readonly Operation[]): void {
     if (this.#failure === undefined) this.#runHere(job);
     this.#scheduleNotice();
   }

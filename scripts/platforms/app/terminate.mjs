@@ -16,7 +16,8 @@ if (isMainThread) {
   new Worker(new URL(import.meta.url));
 } else if (workerData) {
   parentPort.postMessage('opening');
-  await open(workerData).put('a', 1);
+  // Large, so that it starts the I/O threads.
+  await open(workerData).put('a', new Uint8Array(2 << 20));
 } else {
   await runStep(open);
 }
