@@ -179,7 +179,7 @@ export class SharedEngine extends Engine {
   /** Returns false if nobody has the turn, so that the writer must have died or failed (rule 9). */
   private awaitPublication(): boolean {
     const { view, lock, site } = this.parts;
-    const hasSettled = (): boolean => site.board.latest().settlement !== view.at.settlement;
+    const hasSettled = (): boolean => site.board.hasSettledSince(view.at);
     for (let look = 0; look < LOOKS_BEFORE_PAUSING; look++) if (hasSettled()) return true;
     const started = site.volume.clock.now();
     for (let pauses = 1; !hasSettled(); pauses++) {

@@ -134,6 +134,18 @@ describe('writers', () => {
     expect(other.db.get('k120')).toBe('c');
   });
 
+  it('leave no awaited put waiting, at whichever step the power fails', async () => {
+    let cutAt = 0;
+    for (let steps = 0; cutAt <= steps; cutAt++) {
+      device = new SimulatedDevice({ seed: 1 });
+      spawned = steps = 0;
+      const { db, process } = sharer();
+      process.onStep = () => steps++ === cutAt && device.powerCut();
+      await db.put('a', '1').catch((error) => expect(error).toEqual(failure('IO')));
+    }
+    expect(cutAt).toBeGreaterThan(20);
+  });
+
   it('go on in the segment that another has reached', () => {
     const [a, b] = [sharer(), sharer()];
     fill(a.db, 'a');

@@ -13,7 +13,3 @@ it('sharers keep one serial history through stops, kills, failed writes and powe
   for (const name of met) expect(tally[name], name).toBeGreaterThan(20);
   expect(tally['work: commits']).toBeGreaterThan(1000);
 });
-
-it('a put whose store stops between its commit and its promise is refused, not left waiting', async () => {
-  await expect(shareOnce(169157074608, {})).resolves.toBeUndefined();
-});
