@@ -107,6 +107,14 @@ function settlementOf(version: number): number {
   return Math.floor(version / VERSIONS_PER_SETTLEMENT);
 }
 
+/**
+ * V8 boxes a number that was a float, even a whole one, and from then on every field that it reaches. A boxed page size
+ * would cost each page's lookup one more miss in the processor's cache.
+ */
+function unboxed(number: number): number {
+  return (number | 0) === number ? number | 0 : number;
+}
+
 export class Board {
   constructor(readonly memory: Mapping) {}
 
@@ -135,7 +143,7 @@ export class Board {
   }
 
   get(number: number): number {
-    return this.memory.numbers[number];
+    return unboxed(this.memory.numbers[number]);
   }
 
   set(number: number, value: number): void {
@@ -145,6 +153,11 @@ export class Board {
   /** That of the latest durable state. */
   get version(): number {
     return Number(Atomics.load(this.memory.longs, DURABLE));
+  }
+
+  /** Cheaper than `version`, which makes a BigInt. The low half is read first, so the high one shows if it has wrapped. */
+  isAt(version: number): boolean {
+    return this.load(2 * DURABLE) === (version | 0) && this.load(2 * DURABLE + 1) === Math.floor(version / 2 ** 32);
   }
 
   /** Whether the data file has been settled again since then. If not, its tail and the one before are intact. */
@@ -220,7 +233,7 @@ export class Board {
     const posts = version % VERSIONS_PER_SETTLEMENT;
     const copy = COPIES + (settlement % 2) * COPY_WORDS;
     const post = POSTS_AT + posts * POST_WORDS;
-    const base = (this.load(copy) >>> 0) + this.load(copy + 1) * 2 ** 32;
+    const base = unboxed((this.load(copy) >>> 0) + this.load(copy + 1) * 2 ** 32);
     const end = posts === 0 ? base : base + this.load(post);
     const changes = posts === 0 ? 0 : this.load(post + 1);
     const news = this.load(posts === 0 ? copy + 3 : post + 2);

@@ -15,6 +15,11 @@ function startOf({ settlement }: Publication): number {
   return TAIL_AT + (settlement % 2) * TAIL_SIZE;
 }
 
+/** How long that tail is, up to an LSN. `| 0` keeps V8 from boxing the length of every buffer once LSNs are large. */
+export function lengthOf(tail: Publication, end = tail.end): number {
+  return (end - tail.base) | 0;
+}
+
 /** Whether the turn that began at `newest` can post its commits, which reach to `end` and change so many pages. */
 export function hasRoomToPost(newest: Publication, end: Lsn, pages: number): boolean {
   return end - newest.base <= MOST_POSTED && newest.changes + pages <= MOST_CHANGES;
@@ -28,8 +33,8 @@ export function leadsUpTo(earlier: Publication, later: Publication): boolean {
 
 /** Puts the records that start at that LSN on the tail, if they fit. Nobody reads them yet. */
 export function writeTail(board: Board, newest: Publication, lsn: Lsn, { view, length }: Scratch): void {
-  const at = lsn - newest.base;
-  if (at + length <= TAIL_SIZE) copyBytes(view, 0, board.memory.view, startOf(newest) + at, length);
+  if (lsn - newest.base + length > TAIL_SIZE) return;
+  copyBytes(view, 0, board.memory.view, startOf(newest) + lengthOf(newest, lsn), length);
 }
 
 /** Copies on from where `records` end, up to that length of the tail. It does not yet count them in. */

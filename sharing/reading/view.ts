@@ -8,7 +8,7 @@ import { DataFile } from '../../engine/disk/data-file.js';
 import type { Page, PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
 import { type Board, type Publication, RING_HEAD, SHARERS } from '../board/board.js';
-import { leadsUpTo, readTail } from '../board/tails.js';
+import { leadsUpTo, lengthOf, readTail } from '../board/tails.js';
 import type { Site } from '../board/terms.js';
 import { Tail } from './tail.js';
 
@@ -55,6 +55,7 @@ export class View {
 
   /** Moves on to the latest durable state. */
   catchUp(): void {
+    if (this.board.isAt(this.at.version)) return;
     while (this.board.version > this.at.version) if (this.moveTo(this.board.latest())) return;
   }
 
@@ -67,8 +68,8 @@ export class View {
   /** Moves on to what this sharer's own turn has just posted or settled. Its cache is there already. */
   adopt(next: Publication): void {
     const tail = next.settlement === this.at.settlement ? this.tail : new Tail(next.base, this.spare);
-    readTail(this.board, next, next.end - next.base, tail.records);
-    tail.records.length = next.end - next.base;
+    readTail(this.board, next, lengthOf(next), tail.records);
+    tail.records.length = lengthOf(next);
     this.arrive(next, tail);
   }
 
@@ -90,18 +91,18 @@ export class View {
     const isSameTail = next.settlement === at.settlement;
     const isNear = at !== NOWHERE && next.end - at.end <= LONGEST_REPLAY;
     const canFollow = isSameTail || (isNear && leadsUpTo(at, next));
-    const followed = (isSameTail ? next.end : next.base) - at.base;
+    const followed = lengthOf(at, isSameTail ? next.end : next.base);
     const nextTail = isSameTail ? tail : new Tail(next.base, this.spare);
     if (canFollow) readTail(board, at, followed, tail.records);
-    if (!isSameTail) readTail(board, next, next.end - next.base, nextTail.records);
+    if (!isSameTail) readTail(board, next, lengthOf(next), nextTail.records);
     if (board.hasSettledSince(next)) return false;
 
     // Even if no cached page changes, as a cursor may have passed through one that has since left the cache.
     cache.markChanged();
     cache.catalogVersion++;
-    if (canFollow) tail.passOver(cache, at.end - at.base, followed, isNear);
+    if (canFollow) tail.passOver(cache, lengthOf(at), followed, isNear);
     else this.dropWritten(next);
-    if (!isSameTail) nextTail.passOver(cache, 0, next.end - next.base, isNear);
+    if (!isSameTail) nextTail.passOver(cache, 0, lengthOf(next), isNear);
     this.arrive(next, nextTail);
     if (this.sharers !== board.load(SHARERS)) this.makeRoomForOthers();
     return true;
