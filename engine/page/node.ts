@@ -258,12 +258,12 @@ function closeHole(page: Page, hole: number, size: number): void {
 /** Removes the slots from `from` up to `to`. Their cells stay behind as garbage, unless the hole is closed. */
 export function removeEntries(page: Page, from: number, to: number): void {
   const hole = closesHole(page, from, to) ? cellAt(page, from) : 0;
-  const { garbage } = page;
+  const { base, garbage } = page;
   for (let slot = from; slot < to; slot++) {
     page.garbage += cellSize(page, slot);
     if (valueField(page, slot) >= OVERFLOW_BIT && page.kind === LEAF_PAGE) page.link--;
   }
-  page.bytes.copyWithin(slotAt(page, from), slotAt(page, to), page.gapStart);
+  page.slab.copyWithin(base + slotAt(page, from), base + slotAt(page, to), base + page.gapStart);
   page.gapStart -= (to - from) * SLOT_SIZE;
   page.count -= to - from;
   if (hole > 0) closeHole(page, hole, page.garbage - garbage);

@@ -1,10 +1,12 @@
-import { Scratch } from '../../base/bytes.js';
+import { KIB, Scratch } from '../../base/bytes.js';
 import type { Cache } from '../../engine/cache/cache.js';
 import type { Page, PageNumber } from '../../engine/page/page.js';
 import { applyRecord, BUILD, IMAGE, recordEnd, recordPage, recordType } from '../../engine/page/record.js';
 import type { Lsn } from '../../wal/frame.js';
 
 const FIRST_CAPACITY = 1024;
+/** Applying more bytes of records than this to cached pages would hold a call up, and cost more than the misses. */
+const LONGEST_REPLAY = 256 * KIB;
 /** The LSN of a page while a record is being applied, in case a stack overflow leaves it so. */
 const HALF_CHANGED = Number.POSITIVE_INFINITY;
 const NO_RECORDS: readonly number[] = [];
@@ -31,12 +33,10 @@ export class Tail {
   }
 
   /** Counts in the records copied up to that length. Cached pages get those from `from` on, or else are dropped. */
-  passOver(cache: Cache, from: number, length: number, applies: boolean): void {
+  passOver(cache: Cache, from: number, length: number): void {
     const { records } = this;
     records.length = length;
-    // In a loop of its own, the processor fetches many pages at a time.
-    if (applies)
-      for (let at = from; at < length; at = recordEnd(records, at)) cache.expectLeaf(recordPage(records, at));
+    const applies = this.prefetchIfShort(cache, from);
     for (let at = from; at < length; at = recordEnd(records, at)) {
       const frame = recordType(records, at) === IMAGE ? undefined : cache.peek(recordPage(records, at));
       if (frame !== undefined && (!applies || frame.lsn === HALF_CHANGED || !this.apply(frame, at)))
@@ -59,6 +59,18 @@ export class Tail {
       if (!this.apply(page, places[i])) return 'is not the page that the latest commits have changed';
     }
     return undefined;
+  }
+
+  /** Whether the records from there on are worth applying. In a loop of its own, many pages are fetched at a time. */
+  private prefetchIfShort(cache: Cache, from: number): boolean {
+    const { records } = this;
+    let bytes = 0;
+    for (let at = from; at < records.length && bytes <= LONGEST_REPLAY; at = recordEnd(records, at)) {
+      if (recordType(records, at) === IMAGE) continue;
+      bytes += recordEnd(records, at) - at;
+      cache.expectLeaf(recordPage(records, at));
+    }
+    return bytes <= LONGEST_REPLAY;
   }
 
   private apply(page: Page, at: number): boolean {

@@ -1,5 +1,5 @@
 /** A sharer reads one publication at a time: its cache holds only pages of that state, and so does each read. */
-import { KIB, type Scratch } from '../../base/bytes.js';
+import type { Scratch } from '../../base/bytes.js';
 import { UntornError } from '../../base/error.js';
 import type { DeviceFile } from '../../device/device.js';
 import type { Budget } from '../../engine/cache/budget.js';
@@ -7,7 +7,7 @@ import { Cache } from '../../engine/cache/cache.js';
 import { DataFile } from '../../engine/disk/data-file.js';
 import type { Page, PageNumber } from '../../engine/page/page.js';
 import type { Lsn } from '../../wal/frame.js';
-import { type Board, type Publication, RING_HEAD, SHARERS } from '../board/board.js';
+import { type Board, type Publication, RING_HEAD, SHARERS, TAIL_SIZE } from '../board/board.js';
 import { leadsUpTo, lengthOf, readTail } from '../board/tails.js';
 import type { Site } from '../board/terms.js';
 import { Tail } from './tail.js';
@@ -22,9 +22,6 @@ export const OVERTAKEN = new UntornError(
 const LONGEST_LOOK_BACK = 1024;
 /** More log than this may have taken the ring's 32-bit head all the way round. */
 const LONGEST_ABSENCE = 2 ** 32;
-
-/** Applying more bytes of records than this to cached pages would hold a call up, and cost more than the misses. */
-const LONGEST_REPLAY = 256 * KIB;
 
 const NOWHERE: Publication = { version: -1, settlement: -1, base: 0, end: 0, changes: 0, ring: 0, news: 0 };
 
@@ -89,7 +86,7 @@ export class View {
   private moveTo(next: Publication): boolean {
     const { board, cache, at, tail } = this;
     const isSameTail = next.settlement === at.settlement;
-    const isNear = at !== NOWHERE && next.end - at.end <= LONGEST_REPLAY;
+    const isNear = at !== NOWHERE && next.end - at.end <= TAIL_SIZE;
     const canFollow = isSameTail || (isNear && leadsUpTo(at, next));
     const followed = lengthOf(at, isSameTail ? next.end : next.base);
     const nextTail = isSameTail ? tail : new Tail(next.base, this.spare);
@@ -100,9 +97,9 @@ export class View {
     // Even if no cached page changes, as a cursor may have passed through one that has since left the cache.
     cache.markChanged();
     cache.catalogVersion++;
-    if (canFollow) tail.passOver(cache, lengthOf(at), followed, isNear);
+    if (canFollow) tail.passOver(cache, lengthOf(at), followed);
     else this.dropWritten(next);
-    if (!isSameTail) nextTail.passOver(cache, 0, lengthOf(next), isNear);
+    if (!isSameTail) nextTail.passOver(cache, 0, lengthOf(next));
     this.arrive(next, nextTail);
     if (this.sharers !== board.load(SHARERS)) this.makeRoomForOthers();
     return true;
