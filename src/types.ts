@@ -43,7 +43,7 @@ export interface TreeOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
 export interface CheckpointOptions {
   /** Milliseconds in which every page is checkpointed once. Default 60,000. */
   interval?: number | undefined;
-  /** Bytes of log to stay under, at least 1 MiB. Default: twice the data file, within 64 MiB to 1 GiB. */
+  /** Bytes of log to stay under, at least 1 MiB. Default: three times the data file, within 64 MiB to 1 GiB. */
   maxWalSize?: number | undefined;
   /** Groups of pages that are checkpointed in turn, 1 to 64. 1 is the classic checkpoint. Default 16. */
   stripes?: number | undefined;

@@ -12,8 +12,12 @@ export interface CheckpointSettings {
 /** Turns aim a little under the log's allowance, so that a slow one does not yet hold the writer up. */
 const HEADROOM = 0.9;
 
+/**
+ * A wave of images is as large as the data. It has to fit in the half of the log that calls for no turn, or the turns
+ * that it brings on would start the next wave.
+ */
 export function logSizeLimit({ maxWalSize }: CheckpointSettings, dataSize: number): number {
-  return maxWalSize ?? Math.max(64 * MIB, Math.min(GIB, 2 * dataSize));
+  return maxWalSize ?? Math.max(64 * MIB, Math.min(GIB, 3 * dataSize));
 }
 
 /** Measures out the stripes' turns, by the clock or by the log's growth, whichever runs ahead. */

@@ -33,3 +33,15 @@ test('checkpoints wait until the log is half full, and then still keep it within
   expect(firstWriteAt).toBeGreaterThan(maxWalSize / 4);
   expect(firstWriteAt).toBeLessThan(maxWalSize / 2);
 });
+
+test('by default, an image of every page fits in the log before its growth calls for a checkpoint', async () => {
+  const { db } = fresh({ cacheSize: 64 * MIB }, { bandwidth: 1e9, syncLatency: 0.01 });
+  const rows = 100_000;
+  fill(db, rows, 'v'.repeat(400));
+  await db.checkpoint();
+  const before = db.stats();
+  for (let i = 0; i < rows; i += 16) await db.put(padded(i), 'w'.repeat(400));
+  const after = db.stats();
+  expect(after.wal.images - before.wal.images).toBeGreaterThan(0.95 * before.pages);
+  expect(after.written.data).toBe(before.written.data);
+});
