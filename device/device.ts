@@ -86,8 +86,6 @@ export interface DeviceFile {
   truncate(size: number): void;
   /** A hint that this range will be read soon. Never throws. */
   readAhead(position: number, length: number): void;
-  /** A hint that the system need not keep what is synced of this file in its cache. */
-  uncache?(): void;
   /** Never throws, and may be called twice. No job that names the file may be outstanding. */
   close(): void;
 }

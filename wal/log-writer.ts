@@ -1,5 +1,5 @@
-import { copyBytes, copyToShared, KIB, MIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
-import type { Operation, Queue, Ticket } from '../device/device.js';
+import { copyBytes, copyToShared, KIB, NATIVE_COPY_FROM, type Scratch, viewOf } from '../base/bytes.js';
+import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
 import {
   COMMIT_FRAME,
   FRAME_HEADER_SIZE,
@@ -23,13 +23,6 @@ const NO_FRAME = -1;
  */
 const SMALL_SYNC = 16 * KIB;
 const SMALL_BLOCKING_SYNC = 256 * KIB;
-/** Syncs of this size hardly notice the read that a write into part of an uncached block needs. */
-const BULK_SYNC = 512 * KIB;
-
-interface FinishedSegment {
-  segment: OpenSegment;
-  isBulk: boolean;
-}
 
 interface WriteBuffer {
   bytes: Buffer;
@@ -60,7 +53,7 @@ export class LogWriter {
   private syncsBeforeSegment = 0;
   private frameStart = NO_FRAME;
   private frameLsn: Lsn = 0;
-  private readonly runningSyncs: { ticket: Ticket; end: Lsn; finished: FinishedSegment | undefined }[] = [];
+  private readonly runningSyncs: { ticket: Ticket; end: Lsn; finished: DeviceFile | undefined }[] = [];
 
   constructor(
     private readonly folder: LogFolder,
@@ -134,13 +127,13 @@ export class LogWriter {
     while (this.runningSyncs.length > 0 && this.runningSyncs[0].ticket <= completed) {
       const [sync] = this.runningSyncs.splice(0, 1);
       this.synced = sync.end;
-      if (sync.finished !== undefined) this.letGo(sync.finished);
+      sync.finished?.close();
     }
   }
 
   close(): void {
     this.queue.close();
-    for (const sync of this.runningSyncs.splice(0)) sync.finished?.segment.file.close();
+    for (const sync of this.runningSyncs.splice(0)) sync.finished?.close();
     this.segment.file.close();
     for (const { bytes } of this.buffers.splice(0)) this.folder.volume.free(bytes);
   }
@@ -163,8 +156,7 @@ export class LogWriter {
   /** The queue keeps order, so a segment is synced before the next gets a frame. The reader relies on that. */
   private switchSegment(lsn: Lsn, block: boolean): void {
     const next = this.supply.take();
-    const { segment } = this;
-    const finished = { segment, isBulk: segment.size >= MIB && !this.hasSyncsUnder(BULK_SYNC) };
+    const finished = this.segment.file;
     try {
       this.openFrame(lsn);
       this.closeFrame(LINK_FRAME);
@@ -179,16 +171,11 @@ export class LogWriter {
     this.offset = SEGMENT_HEADER_SIZE;
   }
 
-  private finishNow(finished: FinishedSegment): void {
+  private finishNow(finished: DeviceFile): void {
     this.queue.run(this.takeJob(true));
     this.poll();
     this.synced = this.end;
-    this.letGo(finished);
-  }
-
-  private letGo({ segment, isBulk }: FinishedSegment): void {
-    if (isBulk) this.supply.uncache(segment);
-    segment.file.close();
+    finished.close();
   }
 
   private prepareIfHalfFull(smallSync: number): void {

@@ -16,7 +16,6 @@ import {
 export interface Segment {
   number: number;
   size: number;
-  isUncached?: boolean;
 }
 
 export interface OpenSegment extends Segment {
@@ -24,7 +23,7 @@ export interface OpenSegment extends Segment {
 }
 
 /** What the log's writer needs of a supply. */
-export type SegmentSource = Pick<SegmentSupply, 'take' | 'prepareAhead' | 'uncache'>;
+export type SegmentSource = Pick<SegmentSupply, 'take' | 'prepareAhead'>;
 
 /** Segments start small, so that a small store opens quickly, and grow by this factor. */
 export const GROWTH = 4;
@@ -85,12 +84,6 @@ export class SegmentSupply {
     while (this.ready.reduce((sum, { segment }) => sum + segment.size, 0) < wanted) this.prepareInBackground(false);
   }
 
-  /** A load's log would fill the system's cache with bytes that only a recovery reads, and fresh memory is slow. */
-  uncache(segment: OpenSegment): void {
-    segment.file.uncache?.();
-    segment.isUncached = true;
-  }
-
   /** Frees every segment before `number`. The caller upholds invariant 8. */
   releaseBefore(number: number, recycle: boolean): void {
     while (this.live[0].number < number) this.spare.push(...this.live.splice(0, 1));
@@ -143,8 +136,6 @@ export class SegmentSupply {
     if (recycled !== undefined) volume.rename(segmentPath(folderPath, recycled.number), path);
     const size = recycled?.size ?? Math.min(this.newest.size * GROWTH, this.fullSize());
     const file = volume.open(path, recycled === undefined ? 'create' : 'write');
-    // Each small write would otherwise wait for its block to be read.
-    if (recycled?.isUncached && zeroFill) file.readAhead(0, size);
     const segment = { number, size, file };
     this.ready.push({ segment, ticket: 0 });
     this.newest = segment;

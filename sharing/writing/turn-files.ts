@@ -68,7 +68,7 @@ export class TurnFiles implements Protection {
     this.data = volume.open(join(folder, DATA), dataModeOf(terms.protection));
     this.openedDuring = board.load(SYNCING);
     const queue = new InlineQueue(volume);
-    const segments = { take: () => this.takeSegment(), prepareAhead: () => {}, uncache: () => {} };
+    const segments = { take: () => this.takeSegment(), prepareAhead: () => {} };
     try {
       this.log = new LogWriter(this.logFolder, segments, queue, 0);
     } catch (error) {

@@ -84,10 +84,6 @@ export class RealFile implements DeviceFile, Descriptor {
     hint((calls) => calls.willNeed(this.fd, position, length));
   }
 
-  uncache(): void {
-    hint((calls) => calls.wontNeed(this.fd));
-  }
-
   close(): void {
     if (this.fd === CLOSED) return;
     try {

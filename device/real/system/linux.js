@@ -21,7 +21,6 @@ const MADV_HUGEPAGE = 14;
 const MADV_POPULATE_WRITE = 23;
 const HUGE_PAGE_SIZE = 2n << 20n;
 const POSIX_FADV_WILLNEED = 3;
-const POSIX_FADV_DONTNEED = 4;
 const RWF_ATOMIC = 0x40;
 const STATX_SIZE = 256;
 const STATX_WRITE_ATOMIC = 0x10000;
@@ -34,7 +33,6 @@ const STATX_WRITE_ATOMIC = 0x10000;
  * @property {(fd: number) => Buffer} statx The `struct statx` of an open file, with its atomic-write limits.
  * @property {(fd: number, address: bigint, length: number, position: number) => number} writeAtomic
  * @property {(fd: number, position: number, length: number) => void} willNeed
- * @property {(fd: number) => void} wontNeed
  * @property {(word: bigint, value: number, milliseconds: number) => void} waitWhile For less than a second.
  * @property {(word: bigint) => void} wakeOne
  */
@@ -125,9 +123,6 @@ function bind() {
     },
     willNeed(fd, position, length) {
       fadvise(calls.fadvise, fd, position, length, POSIX_FADV_WILLNEED);
-    },
-    wontNeed(fd) {
-      fadvise(calls.fadvise, fd, 0, 0, POSIX_FADV_DONTNEED);
     },
     waitWhile(word, value, milliseconds) {
       timeout[1] = BigInt(Math.round(milliseconds * 1e6));
