@@ -70,11 +70,11 @@ class History implements World {
       syncLatency: random.pick([0, 0.1, 2]),
     });
     this.device.onOperation = ({ kind, path }) => {
-      const weight = kind === 'read' ? 0 : kind === 'sync' && path.endsWith('/data') ? 10 : 1;
+      const weight = kind === 'sync' && path.endsWith('/data') ? 10 : 1;
       if (this.isCalm || !random.chance(weight * this.chances.fail)) return undefined;
       count(tally, `fault: failed ${kind}`);
       this.excuse('UNTORN_IO', 'UNTORN_DISK_FULL', 'UNTORN_SNAPSHOT_EXPIRED');
-      return random.pick(['EIO', 'ENOSPC']);
+      return kind === 'read' ? 'EIO' : random.pick(['EIO', 'ENOSPC']);
     };
     this.slots = Array.from({ length: PROCESSES }, (_, number) => ({ number }) as Slot);
     for (const slot of this.slots) this.respawn(slot);
