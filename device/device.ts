@@ -51,8 +51,11 @@ export interface Volume {
   /**
    * `onProgress` is called from the event loop, never from inside a call to the queue, some time after a
    * submitted job has ended or failed. Jobs in the `'log'` lane never wait behind those in the `'data'` lane.
+   *
+   * Rather than wait for a thread to start, the queue may run its first jobs on the calling thread, until they have
+   * written `inlineBytes`. That bounds the wait only if its syncs cover no writes but its own.
    */
-  createQueue(lane: Lane, onProgress: () => void): Queue;
+  createQueue(lane: Lane, onProgress: () => void, inlineBytes?: number): Queue;
   /** Zeroed memory that a queue can write from. */
   allocate(size: number): Buffer;
   /** Hands back such memory, once, when no job names it any more. Never throws. */
@@ -114,6 +117,9 @@ export type AtomicWriteSupport = { limits: AtomicWriteLimits } | { limits: undef
 
 export type Lane = 'log' | 'data';
 
+/** The `inlineBytes` of an owner's queues. A short program writes less, and ends sooner than a thread would start. */
+export const SHORT_PROGRAM = 2 ** 20;
+
 /** One step of a job. A write's `source` comes from `Volume.allocate` and is left alone until the job has ended. */
 export type Operation =
   | { kind: 'write'; file: DeviceFile; source: Buffer; start: number; length: number; position: number }
@@ -127,7 +133,8 @@ export type Ticket = number;
 
 /**
  * Runs jobs off the calling thread, strictly in order. After the first failure it runs nothing more, and every
- * call but `close` throws that failure (invariant 10). An outstanding job keeps the process alive.
+ * call but `close` throws that failure (invariant 10). An outstanding job keeps the process alive. A job may have
+ * ended, or failed, by the time `submit` returns.
  */
 export interface Queue {
   /** `urgent` is a hint that the program is waiting for this job, so early news is worth processor time. */

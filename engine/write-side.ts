@@ -1,6 +1,6 @@
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Steps } from '../base/steps.js';
-import type { Clock } from '../device/device.js';
+import { type Clock, SHORT_PROGRAM } from '../device/device.js';
 import type { Lsn } from '../wal/frame.js';
 import { Log } from '../wal/log.js';
 import type { LogFolder } from '../wal/segment.js';
@@ -55,7 +55,7 @@ export class WriteSide implements Writer {
     const meta = cache.page(0);
     const logLimit = (): number => logSizeLimit(parts.checkpoint, metaField(meta, PAGE_COUNT) * cache.pageSize);
     this.log = new Log(folder, state.redoPoints[0], logLimit, latch);
-    this.pages = new PageWriter(folder.volume, cache.data, protection, this.log, latch);
+    this.pages = new PageWriter(folder.volume, cache.data, protection, this.log, latch, SHORT_PROGRAM);
     this.transaction = new Transaction(cache, this.log, protection, snapshots, latch, parts.compressImages);
     const first = { ...state, start: this.log.position() };
     this.checkpointer = new Checkpointer(this, parts.redoPoints, parts.control, first, parts.checkpoint);

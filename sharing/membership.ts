@@ -39,7 +39,7 @@ import { perform } from './writing/inline-io.js';
 import { Turns } from './writing/turns.js';
 import { SharedWriter } from './writing/writer.js';
 
-const THIS_LAYOUT = 2;
+const THIS_LAYOUT = 3;
 const GATE_PAUSE = 1;
 
 export interface SharedSettings extends EngineSettings {

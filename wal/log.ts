@@ -2,7 +2,7 @@ import type { Scratch } from '../base/bytes.js';
 import { Deferred } from '../base/deferred.js';
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Steps } from '../base/steps.js';
-import type { Timer } from '../device/device.js';
+import { SHORT_PROGRAM, type Timer } from '../device/device.js';
 import type { LogPosition, Lsn } from './frame.js';
 import { LogWriter } from './log-writer.js';
 import { Rhythm } from './rhythm.js';
@@ -44,7 +44,8 @@ export class Log implements SyncedLog {
   ) {
     this.rhythm = new Rhythm(folder.volume.clock);
     this.segments = new SegmentSupply(folder, sizeLimit, latch, () => this.onProgress());
-    const queue = folder.volume.createQueue('log', () => latch.guardQuietly(() => this.afterBackgroundJob()));
+    const afterJob = (): void => latch.guardQuietly(() => this.afterBackgroundJob());
+    const queue = folder.volume.createQueue('log', afterJob, SHORT_PROGRAM);
     try {
       this.writer = new LogWriter(folder, this.segments, queue, start);
     } catch (error) {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { FailureLatch } from '../base/failure-latch.js';
 import type { Steps } from '../base/steps.js';
-import type { DeviceFile, Operation, Queue, Ticket } from '../device/device.js';
+import { type DeviceFile, type Operation, type Queue, SHORT_PROGRAM, type Ticket } from '../device/device.js';
 import { FRESH_COPY_SUFFIX, namesIn } from '../device/files.js';
 import {
   type LogFolder,
@@ -54,12 +54,11 @@ export class SegmentSupply {
     private readonly latch: FailureLatch,
     onProgress: () => void,
   ) {
-    this.queue = folder.volume.createQueue('data', () =>
-      latch.guardQuietly(() => {
-        this.queue.completed();
-        onProgress();
-      }),
-    );
+    const afterJob = (): void => {
+      this.queue.completed();
+      onProgress();
+    };
+    this.queue = folder.volume.createQueue('data', () => latch.guardQuietly(afterJob), SHORT_PROGRAM);
     this.newest = { number: listSegments(folder.volume, folder.path).at(-1) ?? 0, size: MIN_SEGMENT_SIZE / GROWTH };
   }
 

@@ -139,8 +139,8 @@ export class RealVolume implements Volume {
     });
   }
 
-  createQueue(lane: Lane, onProgress: () => void): Queue {
-    return new PlacingQueue(lane, onProgress, (operation) => this.placed(operation));
+  createQueue(lane: Lane, onProgress: () => void, inlineBytes = 0): Queue {
+    return new PlacingQueue(lane, onProgress, inlineBytes, (operation) => this.placed(operation));
   }
 
   /** Ids must differ, not be secret, and loading node:crypto would take a tenth of an open's time. */
@@ -195,9 +195,10 @@ class PlacingQueue extends RealQueue {
   constructor(
     lane: Lane,
     onProgress: () => void,
+    inlineBytes: number,
     private readonly place: (operation: Operation) => PlacedOperation,
   ) {
-    super(lane, onProgress);
+    super(lane, onProgress, inlineBytes);
   }
 
   override submit(job: readonly Operation[], urgent?: boolean): Ticket {

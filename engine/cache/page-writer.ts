@@ -36,14 +36,14 @@ export class PageWriter {
     private readonly protection: Protection,
     private readonly log: SyncedLog,
     private readonly latch: FailureLatch,
+    inlineBytes = 0,
   ) {
     this.batchPages = STAGE_SIZE / data.pageSize;
-    this.queue = volume.createQueue('data', () =>
-      latch.guardQuietly(() => {
-        this.poll();
-        this.onProgress();
-      }),
-    );
+    const afterJob = (): void => {
+      this.poll();
+      this.onProgress();
+    };
+    this.queue = volume.createQueue('data', () => latch.guardQuietly(afterJob), inlineBytes);
   }
 
   /** Whether one more batch can be written without waiting. */

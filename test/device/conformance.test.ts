@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
-import type { Device, Volume } from '../../device/device.js';
+import { type Device, SHORT_PROGRAM, type Volume } from '../../device/device.js';
 import { fileSystem } from '../../device/real/file-system.js';
 import { SimulatedDevice } from '../../src/simulator.js';
 import { threadReady } from '../support/real-device.js';
@@ -41,7 +41,7 @@ describe.each([
   }
 
   function queue(lane, onProgress = () => {}) {
-    const made = volume.createQueue(lane, onProgress);
+    const made = volume.createQueue(lane, onProgress, SHORT_PROGRAM);
     closers.unshift(() => made.close());
     return made;
   }

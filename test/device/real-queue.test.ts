@@ -75,8 +75,7 @@ describe('a queue with its I/O thread running', () => {
 });
 
 describe('a process that uses queues', () => {
-  const OPEN = `const file = volume.open(here('file'), 'create');
-    const HEAVY = 2 << 20;`;
+  const OPEN = `const file = volume.open(here('file'), 'create');`;
   const COUNT_SYNCS = `
     import fs from 'node:fs';
     import { syncBuiltinESMExports } from 'node:module';
@@ -88,7 +87,7 @@ describe('a process that uses queues', () => {
       if (queue.completed() === 1) setTimeout(() => queue.submit([writing(file, 5, 5)]), 300);
       else console.log(file.size(), ioThread('log').ready);
     });
-    queue.submit([writing(file, HEAVY), { kind: 'truncate', file, size: 5 }]);`;
+    queue.submit([writing(file, 5)]);`;
 
   it('makes one write and one fdatasync for a job that it runs itself, and starts no thread', (context) => {
     skipWithoutStrace(context);
@@ -166,7 +165,7 @@ describe('a process that uses queues', () => {
   it('runs its first light jobs itself, and only later ones start a thread', () => {
     const result = installDevice().run(`${OPEN}
       import { hasThread } from './device/real/threads/lanes.js';
-      const queue = volume.createQueue('data', () => console.log(queue.completed(), file.size()));
+      const queue = volume.createQueue('data', () => console.log(queue.completed(), file.size()), 100);
       const started = Array.from({ length: 10 }, (_, at) => {
         queue.submit([writing(file, 1, at), { kind: 'sync', file }]);
         return +hasThread('data');
@@ -175,22 +174,23 @@ describe('a process that uses queues', () => {
     expect(result.stdout).toMatch(/^0000000011 (8|9|10)\n(.*\n)*10 10$/);
   });
 
-  it('holds a heavy job and all after it for an I/O thread that is starting, and makes no sync on the event loop', () => {
-    const result = installDevice().run(`${OPEN}
-      const queue = volume.createQueue('data', () => queue.completed() === 2 && console.log(file.size(), syncs));
+  it.for([0, 4])(
+    'holds jobs past its %i inline bytes for an I/O thread that is starting, and makes no sync',
+    (bytes) => {
+      const result = installDevice().run(`${OPEN}
+      const queue = volume.createQueue('data', () => queue.completed() === 2 && console.log(file.size(), syncs), ${bytes});
       ${COUNT_SYNCS}
-      queue.submit([writing(file, HEAVY), { kind: 'sync', file }]);
+      queue.submit([writing(file, 5), { kind: 'sync', file }]);
       queue.submit([{ kind: 'truncate', file, size: 3 }]);`);
-    expect(result).toEqual(printed('3 0'));
-  });
+      expect(result).toEqual(printed('3 0'));
+    },
+  );
 
   it('runs as many held jobs as a blocked caller waits for, and sends the rest to the thread later', () => {
     const result = installDevice().run(`${OPEN}
       const queue = volume.createQueue('data', () => {});
       ${COUNT_SYNCS}
-      for (const size of [9, 6, 3]) {
-        queue.submit([writing(file, HEAVY), { kind: 'truncate', file, size }, { kind: 'sync', file }]);
-      }
+      for (const size of [9, 6, 3]) queue.submit([{ kind: 'truncate', file, size }, { kind: 'sync', file }]);
       queue.wait(2);
       while (queue.completed() < 3);
       console.log(file.size(), syncs <= 2);`);
@@ -211,7 +211,7 @@ describe('a process that uses queues', () => {
       import { systemClock } from './device/real/system/clock.js';
       const use = (length) => new Promise((done) => {
         const queue = volume.createQueue('data', () => done(queue));
-        queue.submit([writing(file, HEAVY), { kind: 'truncate', file, size: length }]);
+        queue.submit([writing(file, length)]);
       });
       const [[worker], queue] = await Promise.all([once(process, 'worker'), use(1)]);
       const { setTimer } = systemClock;

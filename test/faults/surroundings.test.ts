@@ -65,6 +65,19 @@ it.skipIf(process.platform !== 'linux')('with no room for threads, a long turn o
   expect(run(script, store(), wrapper)).toEqual(printed('calling thread true'));
 });
 
+it.for([
+  ['a put and a close need no I/O thread', 'const db = open(folder); await db.put("a", 1); await db.close();', '0'],
+  ['a backup leaves its syncs to one', 'await open(folder).backup(folder + "-copy");', '1'],
+  ["a sharer's checkpoint does too", 'await open(folder, { shared: true }).checkpoint();', '1'],
+])('%s', ([, work, threads]) => {
+  const script = `
+    let threads = 0;
+    process.on('worker', () => threads++);
+    ${work}
+    setImmediate(() => say(threads));`;
+  expect(run(script, store())).toEqual(printed(threads));
+});
+
 describe('stats say which lock and which I/O are in force, and why', () => {
   const REPORT = `
     const db = open(folder);

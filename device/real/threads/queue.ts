@@ -1,4 +1,3 @@
-import { MIB } from '../../../base/bytes.js';
 import { UntornError } from '../../../base/error.js';
 import type { Lane, Operation, Queue, Ticket } from '../../device.js';
 import { operationError, performHere } from '../files/operation-error.js';
@@ -10,10 +9,8 @@ import { createState, FAILED, type Failure, OUTSTANDING } from './protocol.js';
 /** How often a blocked caller checks that the I/O thread still lives, in milliseconds. */
 const LIVENESS_INTERVAL = 100;
 
-/** A thread takes longer to start than a short program to end. So many light jobs, a close's among them, start none. */
+/** So many jobs within a queue's `inlineBytes`, which is enough for a close, start no thread. */
 const JOBS_WITHOUT_THREAD = 8;
-/** A queue's jobs are light until they have written this much in all, which bounds what any sync of theirs waits for. */
-const LIGHT_BYTES = MIB;
 
 let queuesCreated = 0;
 
@@ -22,8 +19,8 @@ function bytesOf(job: readonly Operation[]): number {
 }
 
 /**
- * Sends jobs to its lane's I/O thread. Until that has started, it runs light jobs itself and holds the others. It also
- * runs them itself if there can be no thread, or for a caller that would block anyway.
+ * Sends jobs to its lane's I/O thread. Until that has started, it runs those within `inlineBytes` itself and holds the
+ * others. It also runs them itself if there can be no thread, or for a caller that would block anyway.
  */
 export class RealQueue implements Queue, Client {
   readonly #id = ++queuesCreated;
@@ -35,20 +32,21 @@ export class RealQueue implements Queue, Client {
   #thread: IoThread | undefined;
   #submitted: Ticket = 0;
   #announced: Ticket = 0;
-  #lightBytesLeft = LIGHT_BYTES;
+  #inlineBytesLeft: number;
   #noticeScheduled = false;
   #failure: unknown;
   #closed = false;
 
-  constructor(lane: Lane, onProgress: () => void) {
+  constructor(lane: Lane, onProgress: () => void, inlineBytes: number) {
+    this.#inlineBytesLeft = inlineBytes;
     this.#lane = lane;
     this.#onProgress = onProgress;
   }
 
   submit(job: readonly Operation[], urgent = false): Ticket {
     this.completed();
-    if (this.#lightBytesLeft >= 0) this.#lightBytesLeft -= bytesOf(job);
-    const isLight = this.#lightBytesLeft >= 0;
+    if (this.#inlineBytesLeft > 0) this.#inlineBytesLeft -= bytesOf(job);
+    const isLight = this.#inlineBytesLeft > 0;
     if (!isLight || this.#submitted >= JOBS_WITHOUT_THREAD || hasThread(this.#lane)) {
       this.#thread ??= claimThread(this.#lane);
     }
