@@ -75,7 +75,7 @@ export function readDeadline(leaf: Page, slot: number, path: string): Deadline {
     key.bytes.copyWithin(0, DEADLINE_SIZE, key.length);
     key.length -= DEADLINE_SIZE;
   }
-  return { tree: leaf.view.getUint32(valueAt(leaf, slot), true), key, deadline };
+  return { tree: leaf.u32(valueAt(leaf, slot)), key, deadline };
 }
 
 /** It holds for as long as the source's catalog is unchanged. */

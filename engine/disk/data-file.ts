@@ -21,7 +21,7 @@ export class DataFile {
 
   /** Fills `page` from the disk, and returns what is wrong with it, if anything. */
   tryRead(number: PageNumber, page: Page): string | undefined {
-    return this.problemOf(number, page, this.file.read(page.bytes, 0, this.pageSize, number * this.pageSize));
+    return this.problemOf(number, page, this.file.read(page.slab, page.base, this.pageSize, number * this.pageSize));
   }
 
   read(number: PageNumber, page: Page): void {

@@ -34,7 +34,7 @@ export function wordOffset(bit: number): number {
 /** Whether `map`, the map that covers the page, has it as free. */
 export function isMarkedFree(map: Page, page: PageNumber): boolean {
   const bit = page - map.number;
-  return (map.view.getUint32(wordOffset(bit), true) & (1 << bit)) !== 0;
+  return (map.u32(wordOffset(bit)) & (1 << bit)) !== 0;
 }
 
 export function readMap(source: PageSource, page: PageNumber): Page {

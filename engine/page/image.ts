@@ -17,8 +17,9 @@ export function appendImage(target: Scratch, page: Page, compress: boolean): voi
   target.reserve(target.length + page.size);
   const codecAt = target.length;
   const start = codecAt + 1;
-  let end = start + page.bytes.copy(target.bytes, start, CONTENT_START, page.gapStart);
-  end += page.bytes.copy(target.bytes, end, page.gapEnd);
+  const { slab, base } = page;
+  let end = start + slab.copy(target.bytes, start, base + CONTENT_START, base + page.gapStart);
+  end += slab.copy(target.bytes, end, base + page.gapEnd, base + page.size);
   target.bytes[codecAt] = PLAIN;
   if (compress) {
     const packed = deflateRawSync(target.bytes.subarray(start, end), { level: 1 });
@@ -44,11 +45,12 @@ export function restoreImage(page: Page, source: Buffer, start: number, end: num
   const image = start < end ? decode(source[start], source.subarray(start + 1, end), page.size) : undefined;
   const headerLength = HEADER_SIZE - CONTENT_START;
   if (image === undefined || image.length < headerLength) return false;
-  image.copy(page.bytes, CONTENT_START, 0, headerLength);
+  const { slab, base } = page;
+  image.copy(slab, base + CONTENT_START, 0, headerLength);
   const { gapStart, gapEnd } = page;
   if (gapStart < HEADER_SIZE || gapStart > gapEnd || gapEnd > page.size) return false;
   if (image.length !== page.size - CONTENT_START - (gapEnd - gapStart)) return false;
-  image.copy(page.bytes, HEADER_SIZE, headerLength, gapStart - CONTENT_START);
-  image.copy(page.bytes, gapEnd, gapStart - CONTENT_START);
+  image.copy(slab, base + HEADER_SIZE, headerLength, gapStart - CONTENT_START);
+  image.copy(slab, base + gapEnd, gapStart - CONTENT_START);
   return true;
 }

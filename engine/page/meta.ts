@@ -19,7 +19,7 @@ export const CHECKPOINTS = 52;
 export const META_END = 56;
 
 export function metaField(meta: Page, field: number): number {
-  return meta.view.getUint32(field, true);
+  return meta.u32(field);
 }
 
 export function readMeta(source: PageSource, field: number): number {

@@ -56,28 +56,34 @@ export const NO_OWNER: Owner = { id: 0, encodings: 0 };
 /**
  * A page's bytes, with its header as properties.
  *
- * `bytes` and `view` cover just the page. Lookups go through `slab` and `slabView` at `base` instead: many pages
- * share those two, so they stay in the processor's cache, where a page's own would each be a miss.
+ * It lies in `slab` and `slabView` at `base`. Many pages share those two, so they stay in the processor's cache. Views
+ * of its own would each be a miss, and treble what the garbage collector has to trace in a large cache.
  */
 export class Page {
   readonly slabView: DataView;
   readonly base: number;
   readonly slab: Buffer;
   readonly size: number;
-  readonly bytes: Buffer;
-  readonly view: DataView;
 
   constructor(slab: Buffer, slabView = viewOf(slab), base = 0, size = slab.length) {
     this.slabView = slabView;
     this.base = base;
     this.slab = slab;
     this.size = size;
-    this.bytes = size === slab.length ? slab : slab.subarray(base, base + size);
-    this.view = size === slab.length ? slabView : viewOf(this.bytes);
   }
 
   static allocate(size: number): Page {
     return new Page(Buffer.alloc(size));
+  }
+
+  /** Just the page. Unless it has a slab to itself, each use makes a new view, and the same holds for `view`. */
+  get bytes(): Buffer {
+    const { slab, base, size } = this;
+    return size === slab.length ? slab : slab.subarray(base, base + size);
+  }
+
+  get view(): DataView {
+    return this.size === this.slab.length ? this.slabView : viewOf(this.bytes);
   }
 
   u16(at: number): number {
@@ -171,12 +177,12 @@ export class Page {
   }
 
   computeChecksum(storeId: number): number {
-    return crc32(this.bytes, NUMBER, this.size, storeId);
+    return crc32(this.slab, this.base + NUMBER, this.base + this.size, storeId);
   }
 
   /** Readies the page for the disk. */
   seal(storeId: number): void {
-    this.bytes.fill(0, this.gapStart, this.gapEnd);
+    this.slab.fill(0, this.base + this.gapStart, this.base + this.gapEnd);
     this.slabView.setUint32(this.base + CHECKSUM, this.computeChecksum(storeId), true);
   }
 }

@@ -257,6 +257,6 @@ function applyPatch(page: Page, view: DataView, body: number, end: number): bool
   if (size < 0 || (page.kind !== META_PAGE && page.kind !== FREE_MAP_PAGE)) return false;
   const offset = view.getUint16(body + PLACE, true);
   if (offset < HEADER_SIZE || offset + size > page.gapStart) return false;
-  copyBytes(view, body + BYTES, page.view, offset, size);
+  copyBytes(view, body + BYTES, page.slabView, page.base + offset, size);
   return true;
 }

@@ -8,7 +8,7 @@ import type { Transaction } from './transaction.js';
 function flip(transaction: Transaction, page: PageNumber, freeCountChange: number): void {
   const map = readMap(transaction.cache, page);
   const bit = page - map.number;
-  transaction.patch(map.number, wordOffset(bit), map.view.getUint32(wordOffset(bit), true) ^ (1 << bit));
+  transaction.patch(map.number, wordOffset(bit), map.u32(wordOffset(bit)) ^ (1 << bit));
   transaction.patch(0, FREE_COUNT, readMeta(transaction.cache, FREE_COUNT) + freeCountChange);
 }
 
@@ -19,7 +19,7 @@ export function lowestFreePage(transaction: Transaction): PageNumber | undefined
   for (let from = Math.max(1, transaction.searchFreeFrom); from < pageCount; ) {
     const map = readMap(cache, from);
     for (let at = wordOffset(from - map.number); at < map.size; at += 4) {
-      const word = map.view.getInt32(at, true);
+      const word = map.slabView.getInt32(map.base + at, true);
       if (word === 0) continue;
       const page = map.number + (at - HEADER_SIZE) * 8 + 31 - Math.clz32(word & -word);
       if (page === map.number || page >= pageCount)

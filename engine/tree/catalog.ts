@@ -55,12 +55,7 @@ export function catalogEntry(tree: TreeRoot): Scratch {
 export function readCatalogEntry(leaf: Page, slot: number, path: string): TreeRoot {
   if (valueField(leaf, slot) !== ENTRY_SIZE) throw new PageError(path, leaf.number, 'has a malformed catalog entry');
   const at = valueAt(leaf, slot);
-  const { view } = leaf;
-  return {
-    id: view.getUint32(at + ID, true),
-    root: view.getUint32(at + ROOT, true),
-    encodings: view.getUint16(at + ENCODINGS, true),
-  };
+  return { id: leaf.u32(at + ID), root: leaf.u32(at + ROOT), encodings: leaf.u16(at + ENCODINGS) };
 }
 
 export function findTree(source: PageSource, name: TreeName): TreeRoot | undefined {

@@ -38,8 +38,8 @@ export function fitsInLeaf(keyLength: number, valueLength: number, pageSize: num
 
 export function chainOf(leaf: Page, slot: number): Chain {
   const at = valueAt(leaf, slot);
-  const first = leaf.view.getUint32(at + FIRST_PAGE, true);
-  return { tree: leaf.tree, leaf: leaf.number, first, length: leaf.view.getUint32(at + LENGTH, true) };
+  const first = leaf.u32(at + FIRST_PAGE);
+  return { tree: leaf.tree, leaf: leaf.number, first, length: leaf.u32(at + LENGTH) };
 }
 
 export function referenceTo(first: PageNumber, length: number): Scratch {
