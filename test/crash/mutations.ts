@@ -39,8 +39,8 @@ export const MUTATIONS: Mutation[] = [
     edits: [
       [
         'wal/log-writer.ts',
-        'this.submit(true), end: this.end, finishedFile }',
-        'this.submit(false), end: this.end, finishedFile }',
+        'this.submit(true), end: this.end, finished }',
+        'this.submit(false), end: this.end, finished }',
       ],
     ],
     test: cuts('keeps an asynchronous commit that spans two segments'),

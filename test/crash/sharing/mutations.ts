@@ -196,7 +196,7 @@ export const SHARING_MUTATIONS: Mutation[] = [
   breaking(
     17,
     'Cached pages miss the tail',
-    [VIEW, 'tail.passOver(cache, at.end - at.base,', 'tail.passOver(cache, followed,'],
+    [VIEW, 'tail.passOver(cache, lengthOf(at),', 'tail.passOver(cache, followed,'],
     'neither written nor read',
   ),
   breaking(
