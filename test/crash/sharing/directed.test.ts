@@ -168,7 +168,8 @@ describe('readers', () => {
   it('drop the pages that another has changed', () => {
     const [writer, reader] = [settler(), sharer()];
     for (const letter of 'ab') {
-      fill(writer.db, letter, 30_000);
+      // More than a tail holds, so only the ring tells.
+      fill(writer.db, letter, 60_000);
       expect(lettersOf(reader.db)).toBe(all(letter));
     }
   });
