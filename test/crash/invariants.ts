@@ -10,6 +10,7 @@ import type { JsonTestResults } from 'vitest/reporters';
 import { messageOf } from '../../base/error.js';
 import { formatCount } from '../../cli/format.js';
 import { notify, print } from '../../cli/output.js';
+import { mutate } from './mutate.js';
 import { MUTATIONS, type Mutation } from './mutations.js';
 import { SHARING_MUTATIONS } from './sharing/mutations.js';
 
@@ -30,20 +31,6 @@ const COPIED = [
   'tsconfig.json',
 ];
 const RUN_TIMEOUT = 180_000;
-
-/** The new text of each file that the mutation changes. */
-function mutate(folder: string, { invariant, broken, edits }: Mutation): Map<string, string> {
-  const texts = new Map<string, string>();
-  for (const [file, from, to] of edits) {
-    const parts = (texts.get(file) ?? readFileSync(join(folder, file), 'utf8')).split(from);
-    if (parts.length !== 2) {
-      const found = `${JSON.stringify(from)} occurs ${parts.length - 1} times in ${file}, not once`;
-      throw new Error(`${invariant}, "${broken}": ${found}. Update ${TESTS}/mutations.ts.`);
-    }
-    texts.set(file, parts.join(to));
-  }
-  return texts;
-}
 
 /** Runs only these tests, and returns the result of each. */
 function runTests(folder: string, tests: Mutation['test'][]): { fullName: string; status: string }[] {
